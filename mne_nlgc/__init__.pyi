@@ -13,6 +13,7 @@ __all__ = [
     "compute_transfer_entropy",
     "compute_two_stage_gc",
     "diagnostics",
+    "estimate_channel_delays",
     "group",
     "make_patches",
     "measures",
@@ -24,6 +25,7 @@ __version__: str
 
 from . import companions, diagnostics, group, measures, simulation, viz
 from ._activity import SourceActivity, compute_source_activity
+from ._boundary._delays import estimate_channel_delays
 from ._boundary._patches import Patches, make_patches
 from ._directed import DirectedConnectivity
 from ._io import read_nlgc

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._boundary._delays import ChannelDelays
 from ._boundary._inputs import array_inputs
 from ._boundary._patches import Patches
 from ._boundary._prepare import prepare, prepare_inputs
@@ -35,6 +36,7 @@ def compute_nlgc(
     tmax: float | None = None,
     fdr: float = 0.001,
     remove_evoked: bool | Literal["auto"] = "auto",
+    channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
     lag_alpha: float | None = 0.001,
     n_resamples: int = 0,
@@ -98,6 +100,13 @@ def compute_nlgc(
         Whether to subtract from Epochs the mean of each kind of event, whose
         differences in latency look like links. It costs one trial of each kind.
         ``"auto"`` does so if the trials are phase-locked.
+    channel_delays : "auto" | None | array-like | dict | list
+        Delays between the channels, as an amplifier that samples them in turn leaves
+        them. ``"auto"`` corrects those of the electrodes if they are clearly there, in
+        each recording on its own. None corrects nothing. Known delays are given in
+        seconds, positive for late: for each data channel as
+        :func:`estimate_channel_delays` returns them, or by name, or as a list with one
+        such set for each recording.
     subjects_dir : path-like | None
         The FreeSurfer subjects folder, whose ``aparc`` atlas gives the patches
         anatomical names. None tries MNE's ``SUBJECTS_DIR``.
@@ -131,7 +140,7 @@ def compute_nlgc(
     -------
     con : NLGCConnectivity
         The network, indexed ``[source, target]``. Its ``settings`` hold the band, rate
-        and rank that were used.
+        and rank that were used, and the ``channel_delays`` that were corrected.
 
     See Also
     --------
@@ -166,6 +175,7 @@ def compute_nlgc(
             tmin=tmin,
             tmax=tmax,
             remove_evoked=remove_evoked,
+            channel_delays=channel_delays,
             subjects_dir=subjects_dir,
             needs=chosen.needs,
         )
@@ -203,7 +213,7 @@ def compute_nlgc_array(
 
     This is :func:`compute_nlgc` for volume and mixed source spaces, and for other
     modalities. Data, gain and covariance must have had the same projections and
-    reference.
+    reference. The rows need not be sensors, so no delays between them are sought.
 
     Parameters
     ----------

@@ -14,6 +14,7 @@ from ._boundary._checks import (
     check_order,
     check_probability,
 )
+from ._boundary._delays import ChannelDelays
 from ._boundary._patches import Patches
 from ._boundary._prepare import Needs, Prepared, prepare
 from ._boundary._segments import Instance
@@ -46,6 +47,7 @@ def compute_two_stage_gc(
     tmax: float | None = None,
     fdr: float = 0.001,
     remove_evoked: bool | Literal["auto"] = "auto",
+    channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
     snr: float = 3.0,
     penalty: float | Literal["cv"] | None = "cv",
@@ -79,7 +81,7 @@ def compute_two_stage_gc(
         Lags of a link, in samples of the model's rate; ``"aic"`` chooses them.
     fmin, fmax : float | None
         The band in Hz, to which the data are filtered.
-    sfreq, picks, rank, tmin, tmax, fdr, remove_evoked, subjects_dir
+    sfreq, picks, rank, tmin, tmax, fdr, remove_evoked, channel_delays, subjects_dir
         As in :func:`compute_nlgc`.
     snr : float
         The amplitude SNR that MNE and dSPM assume: ``lambda2 = 1 / snr**2``.
@@ -125,6 +127,7 @@ def compute_two_stage_gc(
             tmin=tmin,
             tmax=tmax,
             remove_evoked=remove_evoked,
+            channel_delays=channel_delays,
             subjects_dir=subjects_dir,
             needs=Needs(
                 n_lags=n_lags,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -13,6 +13,13 @@ from .._core._threads import single_thread
 from .._logging import logger
 from ._band import Band, cut_offs, filter_to_band, refine_band
 from ._checks import check_choice, check_n_eigenmodes
+from ._delays import (
+    ChannelDelays,
+    choose_delays,
+    misaligned_fields,
+    recall_delays,
+    with_delays,
+)
 from ._evoked import group_trials, has_evoked, independent_trials, subtract_evoked
 from ._inputs import Inputs, array_stretches, mne_inputs
 from ._patches import Patches, with_eigenmodes
@@ -89,6 +96,7 @@ def prepare(
     tmin: float | None = None,
     tmax: float | None = None,
     remove_evoked: bool | str = "auto",
+    channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
     needs: Needs | None = None,
 ) -> Prepared:
@@ -104,7 +112,16 @@ def prepare(
         window=(tmin, tmax),
         subjects_dir=subjects_dir,
     )
+    instances = list(inst) if isinstance(inst, list | tuple) else [inst]
+    data = instances, inputs.stretches, inputs.channels
+    delays = choose_delays(channel_delays, *data)
+    inputs = replace(
+        inputs,
+        stretches=with_delays(inputs.stretches, delays, list(inputs.channels)),
+        removed=np.hstack([inputs.removed, misaligned_fields(delays, *data)]),
+    )
     prepared = prepare_inputs(inputs, n_eigenmodes, remove_evoked, needs or Needs())
+    prepared.settings["channel_delays"] = delays
     for name, time in (("tmin", tmin), ("tmax", tmax)):
         prepared.settings[name] = None if time is None else float(time)
     return prepared
@@ -204,6 +221,10 @@ def prepare_stretches(
     else:
         instances = list_instances(inst)
         stretches = find_stretches(instances, names, settings["tmin"], settings["tmax"])
+        channels = dict(zip(names, sensors.ch_types))
+        kept = settings.get("channel_delays")  # which older results lack
+        delays = recall_delays(kept, instances, stretches, channels)
+        stretches = with_delays(stretches, delays, names)
     if (rate := min(stretch.sfreq for stretch in stretches)) < sfreq * (1 - 1e-6):
         raise ValueError(
             f"The data's rate of {rate:g} Hz is below the model's {sfreq:g} Hz. Pass "

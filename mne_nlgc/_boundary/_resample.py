@@ -2,7 +2,8 @@
 
 The filter is an ideal low-pass at the new Nyquist frequency. It is the same for every
 channel and delays nothing, so it creates no lag between channels, and it leaves white
-noise white, which a roll-off would not.
+noise white, which a roll-off would not. It can be evaluated at any time, and so also
+undoes delays between the channels.
 """
 
 import math
@@ -30,11 +31,13 @@ def resample(
     shape: tuple[int, int],
     old: float,
     new: float,
+    delays: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return data at the rate ``new``, starting at the time of their first sample.
 
     ``read(start, stop)`` gives a part of the data, whose whole has ``shape``
-    (n_channels, n_times) and the rate ``old``.
+    (n_channels, n_times) and the rate ``old``. Each channel is moved earlier by its
+    entry in ``delays``, in s.
     """
     n_channels, n_times = shape
     step = old / new
@@ -43,7 +46,7 @@ def resample(
     fade = _fade(int(_MARGIN * step))
     for first in range(0, out.shape[1], size):
         part = out[:, first : first + size]
-        if step == 1:
+        if step == 1 and delays is None:
             part[:] = read(first, first + part.shape[1])
             continue
         start = max(math.floor((first - _MARGIN) * step), 0)
@@ -53,7 +56,8 @@ def resample(
             window[: len(fade)] = fade[::-1]
         if stop < n_times:
             window[-len(fade) :] = fade
-        _interpolate(read(start, stop), window, old, first * step - start, step, part)
+        offset = first * step - start + (0 if delays is None else delays[:, None] * old)
+        _interpolate(read(start, stop), window, old, offset, step, part)
     return out
 
 
@@ -61,17 +65,21 @@ def _interpolate(
     data: np.ndarray,
     window: np.ndarray,
     sfreq: float,
-    offset: float,
+    offset: float | np.ndarray,
     step: float,
     out: np.ndarray,
 ) -> None:
-    """Fill ``out`` with the low-passed data at the samples ``offset + k * step``."""
+    """Fill ``out`` with the low-passed data at the samples ``offset + k * step``.
+
+    ``offset`` is one number, or a column with one for each channel.
+    """
     n_times = data.shape[1]
     n_added = min(round(_EXTENSION * sfreq), n_times - 1)
     n_fft = fft.next_fast_len(n_times + 2 * n_added, real=True)
     n_kept = math.ceil(n_fft / step / 2)
     shift = np.exp(2j * np.pi * np.arange(n_kept) * (offset + n_added) / n_fft)
-    shift[1:] *= 2  # for the negative frequencies
+    shift[..., 1:] *= 2  # for the negative frequencies
+    shift = np.broadcast_to(shift, (len(data), n_kept))
     # The chirp transform sums a Fourier series on any regular grid, so the ratio of
     # the two rates need not be a simple fraction.
     evaluate = _chirp_transform(n_kept, out.shape[1], step / n_fft)
@@ -85,7 +93,7 @@ def _interpolate(
         padded[:, :n_added] = _extend(centred[:, : n_added + 1], sfreq)[:, ::-1]
         after = _extend(centred[:, ::-1][:, : n_added + 1], sfreq)
         padded[:, n_added + n_times : 2 * n_added + n_times] = after
-        series = fft.rfft(padded)[:, :n_kept] * shift
+        series = fft.rfft(padded)[:, :n_kept] * shift[row : row + n_rows]
         out[row : row + n_rows] = evaluate(series).real / n_fft + mean
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -34,6 +34,10 @@ class Stretch:
         Which trial or recording this is, for messages.
     condition : tuple of int | None
         Equal for trials that share an evoked response; None for continuous data.
+    run : int
+        Which of a list of recordings this is from.
+    delays : ndarray, shape (n_channels,) | None
+        How late each channel is, in s. Loading undoes that; ``read`` does not.
     """
 
     read: Callable[[int, int], np.ndarray]
@@ -42,6 +46,17 @@ class Stretch:
     tmin: float = 0.0
     place: str = ""
     condition: tuple[int, int] | None = None
+    run: int = 0
+    delays: np.ndarray | None = None
+
+    def part(self, start: int, stop: int) -> "Stretch":
+        """Return the stretch of the samples from ``start`` to ``stop``."""
+        return replace(
+            self,
+            read=lambda first, last: self.read(start + first, start + last),
+            n_times=stop - start,
+            tmin=self.tmin + start / self.sfreq,
+        )
 
 
 def list_instances(inst: Any) -> list[Instance]:
@@ -84,9 +99,10 @@ def find_stretches(
         start, stop = _time_window(inst, tmin, tmax)
         place = f" of recording {number}" if len(instances) > 1 else ""
         if isinstance(inst, mne.io.BaseRaw):
-            stretches += _raw_stretches(inst, picks, start, stop, place)
+            found = _raw_stretches(inst, picks, start, stop, place)
         else:
-            stretches += _trials(inst, picks, start, stop, place, number)
+            found = _trials(inst, picks, start, stop, place, number)
+        stretches += [replace(stretch, run=number) for stretch in found]
     if not stretches:
         raise ValueError(
             "No samples are left: every epoch was dropped, or BAD annotations cover "
@@ -113,7 +129,7 @@ def drop_short(stretches: list[Stretch], sfreq: float, minimum: int) -> list[Str
 def load_stretches(
     stretches: Sequence[Stretch], ch_names: Sequence[str], sfreq: float | None
 ) -> list[np.ndarray]:
-    """Read, check, resample and centre each stretch; None keeps the rate."""
+    """Read, check, align, resample and centre each stretch; None keeps the rate."""
     n_times = sum(s.n_times * (sfreq or s.sfreq) / s.sfreq for s in stretches)
     check_memory(
         2 * 8 * len(ch_names) * n_times,
@@ -124,7 +140,8 @@ def load_stretches(
     for stretch in stretches:
         read = partial(read_checked, stretch, ch_names)
         shape = len(ch_names), stretch.n_times
-        segment = resample(read, shape, stretch.sfreq, sfreq or stretch.sfreq)
+        rates = stretch.sfreq, sfreq or stretch.sfreq
+        segment = resample(read, shape, *rates, stretch.delays)
         mean = segment.mean(axis=1, keepdims=True)
         segment -= mean
         # Of a constant, only rounding error is left, which must not pass for a signal.
