@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-import mne
-
+from ._anatomy._fsaverage import find_subjects_dir
 from ._files import PathLike
 
 
@@ -19,13 +18,13 @@ def subject_folder(
     subject = own or given
     if not subject:
         raise ValueError("The forward solution named no subject. Pass subject.")
-    subjects_dir = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    subjects_dir = find_subjects_dir(subject, subjects_dir)
     if not subjects_dir:
         raise ValueError(
             f"Pass subjects_dir, the FreeSurfer folder that holds {subject!r}, or set "
             "SUBJECTS_DIR."
         )
-    folder = Path(subjects_dir).expanduser() / subject
+    folder = subjects_dir / subject
     if not folder.is_dir():
         raise FileNotFoundError(
             f"There is no subject {subject!r} in {subjects_dir}. Pass the subjects_dir "

@@ -23,6 +23,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def template_cache(tmp_path_factory):
+    """One cache of the template head for the whole run, apart from the user's."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MNE_NLGC_CACHE", str(folder / "template-cache"))
+        patch.setenv("MNE_DATA", str(folder))  # where no fsaverage was fetched
+        yield folder / "template-cache"
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real heads and recordings."""

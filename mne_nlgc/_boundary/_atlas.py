@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from nibabel.freesurfer import read_annot
 
+from .._anatomy._fsaverage import find_subjects_dir
 from .._logging import logger
 
 HEMIS = ("lh", "rh")
@@ -22,13 +23,16 @@ def anatomical_names(
     """Name each patch after the atlas region that it overlaps most.
 
     ``vertices`` is indexed ``[hemisphere][patch]``. Without ``subjects_dir``, MNE's
-    ``SUBJECTS_DIR`` is tried, and None is returned if the atlas is not there.
+    ``SUBJECTS_DIR`` and the template are tried, and None is returned if the atlas is
+    not there.
     """
-    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    if atlas is None or folder is None:
+    if atlas is None:
+        return None
+    folder = find_subjects_dir(src[0].get("subject_his_id"), subjects_dir)
+    if folder is None:
         return None
     try:
-        annotations = [_read(Path(folder).expanduser(), src, h, atlas) for h in (0, 1)]
+        annotations = [_read(folder, src, h, atlas) for h in (0, 1)]
     except (FileNotFoundError, ValueError) as error:
         if subjects_dir is not None:
             raise

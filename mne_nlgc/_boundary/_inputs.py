@@ -2,21 +2,33 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
 import mne
 import numpy as np
 
+from .._anatomy._template import fit_template
+from .._logging import logger, warn
 from ._band import Band, choose_band
-from ._channels import SENSOR_TYPES, common_channels, covariance_matrix, removed_fields
+from ._channels import (
+    SENSOR_TYPES,
+    common_channels,
+    covariance_matrix,
+    pick_names,
+    removed_fields,
+)
 from ._checks import check_choice, check_int, check_number, check_real_array, check_type
+from ._flat import without_flat_spans
 from ._forward import check_forward, check_gain, normal_gain
 from ._patches import Patches, lay_out_patches
 from ._segments import Instance, Stretch, array_stretch, find_stretches, list_instances
 
 BandOptions = tuple[float | None, float | None, float | None]  # fmin, fmax, sfreq
+
+_DRIFT = 1.0  # Hz; a recorded high-pass of half this has already dealt with drift
+_FEW_CHANNELS = 30  # so that a cap of 32 may lose two
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,6 +55,10 @@ class Inputs:
         An upper limit, by type of channel.
     rereferenced : bool
         Whether a flat EEG channel is known to be the reference.
+    assumed : dict
+        What stands in for inputs that were not given, in values that JSON can hold.
+    highpass : float | None
+        The cut-off in Hz of a filter that is still to be applied against slow drift.
     """
 
     stretches: list[Stretch]
@@ -54,12 +70,14 @@ class Inputs:
     band: Band
     rank: dict[str, int] | None
     rereferenced: bool = False
+    assumed: dict[str, Any] = field(default_factory=dict)
+    highpass: float | None = None
 
 
 def mne_inputs(
     inst: Any,
-    forward: mne.Forward,
-    noise_cov: mne.Covariance,
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
     *,
     patches: Any,
     band: BandOptions,
@@ -68,27 +86,74 @@ def mne_inputs(
     window: tuple[float | None, float | None],
     subjects_dir: str | os.PathLike | None,
 ) -> Inputs:
-    """Check the arguments of `compute_nlgc`."""
+    """Check the arguments of `compute_nlgc`, and stand in for those that are None.
+
+    A recording without a forward model is taken to be as it left the amplifier, so its
+    flat spans and its drift are left out.
+    """
     instances = list_instances(inst)
-    check_forward(forward)
-    check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
     infos = [item.info for item in instances]
+    as_recorded = forward is None
+    assumed: dict[str, Any] = {}
+    if forward is not None:
+        check_forward(forward)
+    if noise_cov is None:
+        noise_cov = mne.make_ad_hoc_cov(infos[0], verbose="error")
+        assumed["noise_cov"] = "ad hoc: independent, and equal on channels of one type"
+        logger.info(f"Noise covariance: {assumed['noise_cov']}")
+    check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
+    low = max(info["highpass"] or 0.0 for info in infos)
+    high = min(info["lowpass"] or np.inf for info in infos)
+    rate = min(info["sfreq"] for info in infos)
+    chosen, highpass = choose_band(rate, (low, high), *band), None
+    if as_recorded and (highpass := _drift_cut_off(chosen)):
+        chosen = choose_band(rate, (highpass, high), *band)
+        assumed["highpass"] = highpass
+        logger.info(f"Leaving out slow drift, below {highpass:g} Hz")
+    limits = _rank_limits(rank, instances)
+    if forward is None:
+        names = pick_names(infos[0], picks)
+        head, about = fit_template(infos[0], set(infos[0].get_channel_types(names)))
+        forward, assumed = head.forward, about | assumed
+        picks = [name for name in names if name in head.info.ch_names] or names
     channels = common_channels(infos, forward, noise_cov, picks)
-    filters = (
-        max(info["highpass"] or 0.0 for info in infos),
-        min(info["lowpass"] or np.inf for info in infos),
-    )
-    return Inputs(
-        band=choose_band(min(info["sfreq"] for info in infos), filters, *band),
-        rank=_rank_limits(rank, instances),
+    stretches = find_stretches(instances, list(channels), *window)
+    if as_recorded:
+        duration = _duration(stretches)
+        stretches = without_flat_spans(stretches)
+        if flat := round(duration - _duration(stretches), 3):
+            assumed["flat_seconds"] = flat
+            logger.info(f"Leaving out {flat:g} s in which every channel is flat")
+    inputs = Inputs(
+        band=chosen,
+        rank=limits,
         patches=lay_out_patches(forward, patches, "aparc", subjects_dir),
         channels=channels,
         gain=normal_gain(forward, list(channels)),
         noise=covariance_matrix(noise_cov, list(channels)),
         removed=removed_fields([*infos, noise_cov], channels),
-        stretches=find_stretches(instances, list(channels), *window),
+        stretches=stretches,
         rereferenced=all(info["custom_ref_applied"] for info in infos),
+        assumed=assumed,
+        highpass=highpass,
     )
+    if len(channels) < _FEW_CHANNELS:
+        warn(
+            f"With only {len(channels)} channels, places are coarse: the end of a link "
+            "may lie in a neighbouring patch or further off. Report lobes, as "
+            "to_rois(groups='lobes') gives them."
+        )
+    return inputs
+
+
+def _drift_cut_off(band: Band) -> float | None:
+    """Return the high-pass that data need, short of cutting into the band asked for."""
+    cut_off = _DRIFT if band.fmin is None else min(_DRIFT, band.fmin)
+    return cut_off if 2 * band.passed[0] < cut_off < band.limits[1] else None
+
+
+def _duration(stretches: Sequence[Stretch]) -> float:
+    return sum(stretch.n_times / stretch.sfreq for stretch in stretches)
 
 
 def array_inputs(

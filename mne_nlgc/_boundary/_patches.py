@@ -145,7 +145,7 @@ def make_patches(
         The FreeSurfer annotation that gives the anatomical names.
     subjects_dir : path-like | None
         The FreeSurfer subjects folder. None tries MNE's ``SUBJECTS_DIR``, and gives no
-        anatomical names if the atlas is not there.
+        anatomical names if the atlas is not there. The template head needs none.
     verbose : bool | str | int | None
         The log level, as in :func:`mne.set_log_level`.
 

@@ -11,6 +11,7 @@ import numpy as np
 from mne_connectivity import Connectivity
 from scipy.spatial import KDTree
 
+from .._anatomy._fsaverage import find_subjects_dir
 from .._boundary._checks import check_choice, check_real_array
 from .._boundary._patches import Patches
 from .._files import PathLike
@@ -157,7 +158,7 @@ def _rois_of(con: NLGCConnectivity, rois: Any, subjects_dir: PathLike | None) ->
     subject = getattr(first, "subject", None)
     if subject is None or own is None or subject == own:
         return rois
-    if not (subjects_dir or mne.get_config("SUBJECTS_DIR")):
+    if not all(find_subjects_dir(name, subjects_dir) for name in (subject, own)):
         raise ValueError(
             f"The nodes of {subject!r} must be matched to the cortex of {own!r}. Pass "
             "subjects_dir, the FreeSurfer folder that holds both."

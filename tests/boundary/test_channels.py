@@ -107,6 +107,7 @@ def test_other_channels_and_offsets_are_ignored(lab, reference):
     lab.assert_same(lab.prepare(raw), reference)
 
 
+@pytest.mark.filterwarnings("ignore:With only 16 channels")
 def test_picks_by_type_name_and_index(lab):
     expected = lab.prepare(lab.raw.pick("eeg"))
     assert len(expected.sensors.whitener) == 15

@@ -79,7 +79,7 @@ def test_wrong_arguments(lab, refuses):
     refuses("got ndarray.*compute_nlgc_array", lab.clean.get_data())
     refuses("inst is an empty list", [])
     refuses("forward must be an mne.Forward, got Covariance", forward=lab.cov)
-    refuses("noise_cov must be an mne.Covariance, got NoneType", cov=None)
+    refuses("noise_cov must be an mne.Covariance, got str", cov="adhoc")
 
 
 def test_not_finite_says_where(lab, refuses):

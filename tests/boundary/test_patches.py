@@ -111,6 +111,7 @@ def test_names_follow_the_largest_overlap(patches, atlas):
 
 
 def test_atlas_of_another_subject_is_refused(head, tmp_path, monkeypatch):
+    (tmp_path / head.subject).mkdir()
     with pytest.raises(FileNotFoundError, match="has no atlas 'aparc'"):
         make_patches(head.forward, subjects_dir=tmp_path)
     monkeypatch.setenv("SUBJECTS_DIR", str(tmp_path))

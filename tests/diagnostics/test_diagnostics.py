@@ -153,5 +153,5 @@ def test_bad_input(fitted, small, head, tmp_path):
         describe_methods(con, surrogates=foreign)
     report = mne.Report(**QUIET)
     with pytest.raises(OSError, match="fsaverage5"):
-        add_to_report(report, con, raw, subjects_dir=tmp_path, **QUIET)
+        add_to_report(report, con, raw, subjects_dir=tmp_path / "gone", **QUIET)
     assert len(report) == 0

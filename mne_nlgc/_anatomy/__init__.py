@@ -1,0 +1,1 @@
+"""The template head, and where a recording's sensors lie on it."""

@@ -1,0 +1,67 @@
+"""The folder in which the template head is kept between runs."""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import mne
+import numpy as np
+from platformdirs import user_cache_path
+
+from .._files import atomic_output
+from .._logging import warn
+
+T = TypeVar("T")
+
+
+def cache_folder() -> Path:
+    """Return ``MNE_NLGC_CACHE`` or the user's cache, or else a temporary folder."""
+    chosen = os.environ.get("MNE_NLGC_CACHE") or user_cache_path("mne-nlgc")
+    folder = Path(chosen).expanduser().absolute()
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if os.path.isdir(folder) and os.access(folder, os.W_OK):
+        return folder
+    return _stand_in(folder)
+
+
+def temporary_folder() -> Path:
+    """Return a new folder that lasts until Python exits."""
+    folder = tempfile.mkdtemp(prefix="mne-nlgc-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def digest(*parts: Any) -> str:
+    """Return a name for whatever MNE computes from these arrays, numbers and texts."""
+    content = [np.asarray(part).tobytes() for part in (mne.__version__, *parts)]
+    return hashlib.sha256(b"|".join(content)).hexdigest()[:16]
+
+
+def cached(name: str, read: Callable[[Path], T], write: Callable[[Path], None]) -> T:
+    """Read a file of the cache, after writing it if it is absent or damaged.
+
+    The first call reads it back too, and so gets the same rounding as later ones.
+    """
+    path = cache_folder() / name
+    with suppress(Exception):  # a damaged file can cause any error at all
+        return read(path)
+    with atomic_output(path, overwrite=True) as temporary:
+        write(temporary)
+    return read(path)
+
+
+@cache
+def _stand_in(folder: Path) -> Path:
+    warn(
+        f"Cannot write to {folder}, so the template head is built anew in each run. "
+        "Set MNE_NLGC_CACHE to a folder that you may write to."
+    )
+    return temporary_folder()

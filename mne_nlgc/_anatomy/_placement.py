@@ -1,0 +1,162 @@
+"""Brings a recording's sensors and the template head together."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
+
+from .._boundary._checks import name_some
+from ._conductor import inner_skull, scalp_distances
+from ._fsaverage import MNE_FILES, SUBJECT, head_to_mri
+from ._montage import Positions, standard_positions
+
+_MIN_ELECTRODES = 5  # one more than a fit of size and position takes
+# Median distance in m from where points belong. Idealised, spherical caps reach 0.015.
+_MAX_MISFIT = 0.025
+_MIN_SHAPE = 20  # points of the head's shape that are worth fitting to
+_SCALES = (0.5, 1.3)  # from a newborn's head to more than any adult's
+
+
+def place_electrodes(info: mne.Info) -> tuple[Positions, str]:
+    """Return the scalp electrodes in the template's MRI coordinates, and their origin.
+
+    EEG does not depend on the size of the head, so it is the electrodes that are moved.
+    """
+    channels = [
+        channel
+        for channel, kind in zip(info["chs"], info.get_channel_types())
+        if kind == "eeg"
+    ]
+    if any(each["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR for each in channels):
+        raise ValueError(
+            "The EEG has bipolar channels, which the template head cannot model. Pass "
+            "the recording as it was before set_bipolar_reference."
+        )
+    names = [channel["ch_name"] for channel in channels]
+    own = {
+        name: position
+        for name, channel in zip(names, channels)
+        if np.isfinite(position := channel["loc"][:3]).all() and position.any()
+    }
+    to_mri = head_to_mri()
+    standard = {
+        name: apply_trans(to_mri, position)
+        for name, position in standard_positions(names).items()
+    }
+    if len(own) >= max(_MIN_ELECTRODES, len(standard) / 2):
+        points = np.array(list(own.values()))
+        named = np.array([name in standard for name in own])
+        if named.sum() >= max(_MIN_ELECTRODES, len(own) / 2):
+            targets = np.array([standard[name] for name in own if name in standard])
+            points = _fit_to_names(points, named, targets)
+        else:
+            points = _fit_to_scalp(apply_trans(to_mri, points, move=False))
+        return dict(zip(own, points)), "the recording's positions, fitted to the head"
+    if len(standard) < _MIN_ELECTRODES:
+        raise ValueError(
+            f"The template head needs to know where at least {_MIN_ELECTRODES} EEG "
+            f"electrodes were. The channels {name_some(names)} have no positions, and "
+            f"{len(standard)} have a name of the 10-05 system. Name the cap or a file "
+            "of positions with inst.set_montage, or with --montage on the command line."
+        )
+    return standard, "the standard 10-05 positions of the channels' names"
+
+
+def fit_head(info: mne.Info) -> tuple[np.ndarray, float, str]:
+    """Fit the template to a digitised head, as MEG needs.
+
+    Returns the affine from head coordinates to those of the scaled MRI, the scale, and
+    what they rest on.
+    """
+    kinds = [point["kind"] for point in info["dig"] or ()]
+    missing = []
+    if not info["dev_head_t"] or np.allclose(info["dev_head_t"]["trans"], np.eye(4)):
+        missing.append("the head's position in the helmet (info['dev_head_t'])")
+    if kinds.count(FIFF.FIFFV_POINT_CARDINAL) < 3:
+        missing.append("the digitised nasion and ear points (info['dig'])")
+    if missing:
+        raise ValueError(
+            "The template head cannot be placed among the MEG sensors: the recording "
+            f"lacks {' and '.join(missing)}. Read it with its digitisation, or pass a "
+            "forward model."
+        )
+    n_shape = kinds.count(FIFF.FIFFV_POINT_EXTRA) + kinds.count(FIFF.FIFFV_POINT_EEG)
+    with tempfile.TemporaryDirectory() as scratch, mne.use_log_level("error"):
+        folder = Path(scratch) / SUBJECT / "bem"
+        folder.mkdir(parents=True)
+        for name in ("head", "fiducials"):
+            source = MNE_FILES / f"fsaverage-{name}.fif"
+            shutil.copyfile(source, folder / f"{SUBJECT}-{name}.fif")
+        fit = mne.coreg.Coregistration(info, SUBJECT, scratch)
+        fit.set_scale_mode("uniform").fit_fiducials()
+        basis = "the nasion and ear points alone"
+        if n_shape >= _MIN_SHAPE:
+            fit.fit_icp(nasion_weight=2)
+            distances = fit.compute_dig_mri_distances()
+            _check_misfit(distances, "The points of the head's shape", "the scalp")
+            basis = f"{n_shape} digitised points, {1e3 * np.median(distances):.1f} mm "
+            basis += "from the scalp (median)"
+    scale = float(fit.scale[0])
+    if not _SCALES[0] < scale < _SCALES[1]:
+        raise ValueError(
+            f"The digitised head is {scale:.2g} times the template's size. Check the "
+            "points and their unit (info['dig']), or pass a forward model."
+        )
+    return fit.trans["trans"], scale, f"scaled by {scale:.2f} to fit {basis}"
+
+
+def _fit_to_names(
+    points: np.ndarray, named: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """Turn, scale and shift a cap, so that its named electrodes meet ``targets``."""
+    centre = targets.mean(axis=0)
+    points = _normalised(points, named) * np.std(targets - centre)
+    turn = Rotation.align_vectors(targets - centre, points[named])[0]
+    points = turn.apply(points) + centre
+    distances = np.linalg.norm(points[named] - targets, axis=1)
+    _check_misfit(distances, "The electrodes", "the places that their names stand for")
+    return points
+
+
+def _fit_to_scalp(points: np.ndarray) -> np.ndarray:
+    """Scale and shift a cap onto the scalp, which is too round to show its turn."""
+    centre = inner_skull()[0].mean(axis=0)
+    points = _normalised(points, slice(None))
+
+    def heights(fit: np.ndarray) -> np.ndarray:
+        moved = fit[0] * points + fit[1:]
+        radii = np.linalg.norm(moved, axis=1)
+        return radii - scalp_distances(centre, moved / radii[:, None])
+
+    # The start is the size and the height of a usual cap, in m.
+    fit = least_squares(
+        heights, [0.05, 0, 0, 0.03], loss="soft_l1", f_scale=0.005, ftol=1e-3
+    )
+    _check_misfit(np.abs(fit.fun), "The electrodes", "the scalp")
+    return fit.x[0] * points + fit.x[1:] + centre
+
+
+def _normalised(points: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+    """Return points of any unit and origin, with ``rows`` centred and of spread 1."""
+    if len(np.unique(points[rows], axis=0)) < _MIN_ELECTRODES:
+        raise ValueError(
+            "The EEG electrodes have the same few positions. Set the right ones with "
+            "inst.set_montage, or with --montage on the command line."
+        )
+    points = points - points[rows].mean(axis=0)
+    return points / points[rows].std()
+
+
+def _check_misfit(distances: np.ndarray, points: str, place: str) -> None:
+    if (misfit := np.median(distances)) > _MAX_MISFIT:
+        raise ValueError(
+            f"{points} lie {1e3 * misfit:.0f} mm from {place}, even after a fit to the "
+            "template head. Check the positions (inst.plot_sensors), and that left "
+            "and right are not swapped."
+        )

@@ -1,0 +1,162 @@
+"""A forward model for a recording that has no MRI."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.transforms import Transform, apply_trans
+
+from .._boundary._checks import check_type, name_some
+from .._core._threads import single_thread
+from .._logging import log_level, logger
+from ._cache import cached, digest
+from ._conductor import Conductor
+from ._fsaverage import SUBJECT, head_to_mri, make_source_space, template_subjects_dir
+from ._placement import fit_head, place_electrodes
+
+_SPACING = "ico4"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TemplateHead:
+    """Sensors and a forward solution on FreeSurfer's ``fsaverage5``.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The channels of the forward solution, and their positions.
+    forward : mne.Forward
+        With free orientations.
+    subject : str
+        ``"fsaverage5"``.
+    subjects_dir : pathlib.Path
+        Holds the subject's surfaces and its Desikan-Killiany annotation, ``"aparc"``.
+    """
+
+    info: mne.Info
+    forward: mne.Forward
+    subject: str
+    subjects_dir: Path
+
+    def __repr__(self) -> str:
+        return (
+            f"<TemplateHead | {self.subject}, {self.forward['nchan']} channels, "
+            f"{self.forward['nsource']} sources>"
+        )
+
+
+def fit_template_head(
+    info: mne.Info, *, verbose: bool | str | int | None = None
+) -> TemplateHead:
+    """Make a forward model on an average head, for a recording that has no MRI.
+
+    :func:`compute_nlgc` does this when it is given no forward model. Nothing is
+    downloaded, and the slow parts are cached. See :doc:`/eeg_without_mri`.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The recording's. EEG electrodes are placed by their positions, or else by their
+        names, which may be spelled as in ``"Fc5."`` or ``"EEG T3-REF"``. Channels that
+        have neither are left out. MEG needs the head's position in the helmet and its
+        digitised points.
+    verbose : bool | str | int | None
+        The log level, as in :func:`mne.set_log_level`.
+
+    Returns
+    -------
+    head : TemplateHead
+        The forward solution, whose channels have the recording's names, and the
+        folder of its subject.
+
+    Examples
+    --------
+    >>> head = fit_template_head(raw.info)  # doctest: +SKIP
+    >>> con = compute_nlgc(raw, head.forward)  # doctest: +SKIP
+    """
+    check_type("info", info, mne.Info, "an mne.Info, such as raw.info")
+    with log_level(verbose):
+        return fit_template(info, set(info.get_channel_types()))[0]
+
+
+@single_thread()
+def fit_template(
+    info: mne.Info, types: set[str]
+) -> tuple[TemplateHead, dict[str, Any]]:
+    """Return the head for the channels of some ``types``, and what it assumes."""
+    meg, eeg = bool(types & {"mag", "grad"}), "eeg" in types
+    if not (meg or eeg):
+        raise ValueError(
+            "The template head is for MEG and scalp EEG, and the channels are of the "
+            f"types {name_some(sorted(types))}. Correct them with "
+            "inst.set_channel_types, or pass a forward model."
+        )
+    conductor = Conductor(eeg)
+    assumed: dict[str, Any] = {"head": f"the template, with {conductor.description}"}
+    to_mri, scale, electrodes = head_to_mri(), 1.0, {}
+    if meg:
+        to_mri, scale, assumed["head_fit"] = fit_head(info)
+    if eeg:
+        on_template, assumed["electrodes"] = place_electrodes(info)
+        electrodes = {
+            name: apply_trans(np.linalg.inv(to_mri), scale * position)
+            for name, position in on_template.items()
+        }
+    for name, text in assumed.items():
+        logger.info(f"{name.replace('_', ' ').capitalize()}: {text}")
+    kinds = dict(zip(info["ch_names"], info.get_channel_types()))
+    if others := [
+        n for n in kinds if eeg and kinds[n] == "eeg" and n not in electrodes
+    ]:
+        logger.info(f"Leaving out {name_some(others, 20)}: no place on the scalp")
+        assumed["not_scalp"] = others
+    info = _placed(info, electrodes, meg)
+    subjects_dir = template_subjects_dir()
+
+    def compute(sensors: mne.Info) -> mne.Forward:
+        logger.info("Computing the template's forward model ...")
+        with mne.use_log_level("error"):
+            src = make_source_space(subjects_dir, _SPACING)
+            for hemi in src:
+                hemi["rr"] *= scale
+            trans = Transform("head", "mri", to_mri)
+            bem = conductor.solution(scale)
+            return mne.make_forward_solution(sensors, trans, src, bem)
+
+    if meg:  # no two recordings share a head position
+        forward = compute(info)
+    else:
+        # A bare Info keeps the person's details and bad channels out of the cache.
+        bare = mne.create_info(list(electrodes), 1.0, "eeg")
+        key = digest(conductor.key, list(electrodes), list(electrodes.values()))
+        forward = cached(
+            f"{key}-fwd.fif",
+            lambda path: mne.read_forward_solution(path, verbose="error"),
+            lambda path: compute(_placed(bare, electrodes, meg)).save(
+                path, verbose="error"
+            ),
+        )
+    head = TemplateHead(
+        info=info, forward=forward, subject=SUBJECT, subjects_dir=subjects_dir
+    )
+    return head, assumed
+
+
+def _placed(info: mne.Info, electrodes: dict[str, np.ndarray], meg: bool) -> mne.Info:
+    """Return a copy with only the modelled channels, and the electrodes in place."""
+    kept = ("mag", "grad", "ref_meg") if meg else ()
+    rows = [
+        row
+        for row, (name, kind) in enumerate(zip(info.ch_names, info.get_channel_types()))
+        if name in electrodes or kind in kept
+    ]
+    info = mne.pick_info(info.copy(), rows, verbose="error")
+    if not meg:  # whose digitised points must stay
+        montage = mne.channels.make_dig_montage(electrodes, coord_frame="head")
+        info.set_montage(montage, verbose="error")
+    for channel in info["chs"]:
+        if channel["ch_name"] in electrodes:
+            channel["loc"][:6] = [*electrodes[channel["ch_name"]], 0, 0, 0]
+    return info
