@@ -9,14 +9,18 @@ from typing import Any
 
 import mne
 
+from ._anatomy._fsaverage import SUBJECT
+from ._anatomy._montage import Positions
+from ._anatomy._montage_file import read_montage, set_positions
 from ._boundary._checks import name_some
-from ._boundary._patches import lay_out_patches
+from ._logging import log_level
 from ._nlgc import compute_nlgc
 from ._results import NLGCConnectivity
-from ._rois import get_rois
+from ._rois import read_annotation
+from ._subjects import subject_folder
 
 _FIF = (".fif", ".fif.gz")
-_AD_HOC = ("adhoc", "ad-hoc", "ad_hoc", "ad hoc")
+_AD_HOC = ("", "adhoc", "ad-hoc", "ad_hoc", "ad hoc")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,23 +31,26 @@ class InputFiles:
     ----------
     recordings : tuple of Path
         Raw or epochs files, which are pooled.
-    forward : Path
-        The forward solution.
+    forward : Path | None
+        The forward solution; None for the template head.
     noise_cov : Path | None
         The covariance; None for an ad hoc one.
     events : tuple of str
         The kinds of epoch to keep. All, if empty.
+    montage : str | Path | None
+        For the template head: one of MNE's montages, or a file of positions.
     """
 
     recordings: tuple[Path, ...]
-    forward: Path
+    forward: Path | None
     noise_cov: Path | None
     events: tuple[str, ...] = ()
+    montage: str | Path | None = None
 
     def check(self) -> None:
         """Raise unless the files exist."""
         named = [("recording", path) for path in self.recordings]
-        named += [("forward solution", self.forward)]
+        named += [("forward solution", self.forward)] if self.forward else []
         named += [("noise covariance", self.noise_cov)] if self.noise_cov else []
         for what, path in named:
             if not path.exists():
@@ -51,7 +58,8 @@ class InputFiles:
 
     def paths(self) -> list[Path]:
         """Return every file that is read, also those that the named ones refer to."""
-        named = [*self.recordings, self.forward, *filter(None, [self.noise_cov])]
+        given = (*self.recordings, self.forward, self.noise_cov, self.montage)
+        named = [path for path in given if isinstance(path, Path)]
         for path in self.recordings:
             parts = getattr(read_recording(path), "filenames", ())
             named += [Path(part) for part in parts if part]
@@ -66,19 +74,30 @@ class InputFiles:
         """Run `compute_nlgc`, whose ``patches`` may here name an annotation too."""
         self.check()
         insts = [_select(read_recording(p), self.events, p) for p in self.recordings]
-        with _reading(self.forward, "a forward solution"):
-            forward = mne.read_forward_solution(self.forward)
-        if self.noise_cov is None:
-            noise_cov = mne.make_ad_hoc_cov(insts[0].info, verbose="warning")
-        else:
+        forward = noise_cov = None
+        if self.forward is not None:
+            with _reading(self.forward, "a forward solution"):
+                forward = mne.read_forward_solution(self.forward)
+        if self.noise_cov is not None:
             with _reading(self.noise_cov, "a noise covariance"):
                 noise_cov = mne.read_cov(self.noise_cov)
+        if self.montage is not None:
+            electrodes = read_electrodes(self.montage)
+            with log_level(options.get("verbose")):
+                for inst in insts:
+                    set_positions(inst.info, electrodes)
         patches = options.get("patches")
         if isinstance(patches, str) and not patches.startswith("ico"):
-            cortex = lay_out_patches(forward, "ico0", None, None)
-            folder = options.get("subjects_dir")
-            options["patches"] = get_rois(patches, cortex, None, folder)
+            subject = forward["src"][0].get("subject_his_id") if forward else SUBJECT
+            folder = subject_folder(subject, None, options.get("subjects_dir"))
+            options["patches"] = read_annotation(folder, patches)
         return compute_nlgc(insts, forward, noise_cov, **options)
+
+
+def read_electrodes(montage: str | Path) -> Positions:
+    """Return the positions in a montage, or raise an error that names it."""
+    with _reading(Path(montage), "a montage"):
+        return read_montage(montage)
 
 
 def means_ad_hoc(text: str) -> bool:

@@ -86,7 +86,7 @@ def get_rois(
         )
     if isinstance(rois, str):
         folder = subject_folder(patches.subject, subject, subjects_dir)
-        labels = _read_annotation(folder, rois)
+        labels = read_annotation(folder, rois)
     else:
         labels = list(rois) if isinstance(rois, Iterable) else [rois]
     subject = patches.subject or subject
@@ -100,7 +100,8 @@ def get_rois(
     ]
 
 
-def _read_annotation(folder: Path, name: str) -> list[AnyLabel]:
+def read_annotation(folder: Path, name: str) -> list[AnyLabel]:
+    """Return the cortical labels of an annotation in a subject's folder."""
     if not (folder / "label" / f"lh.{name}.annot").is_file():
         known = sorted(path.name[3:-6] for path in folder.glob("label/lh.*.annot"))
         raise FileNotFoundError(

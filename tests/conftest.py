@@ -98,3 +98,32 @@ def small_study(head, tmp_path_factory):
     simulation.noise_cov.save(folder / "noise-cov.fif")
     (folder / "study.csv").write_text("\n".join(lines) + "\n")
     return folder
+
+
+@pytest.fixture(scope="session")
+def bare_eeg():
+    """EEG as an EDF file gives it: no positions, other channels and a flat tail.
+
+    In its 40 s at 50 Hz, patch 5 of 24 drives patch 17.
+    """
+    import mne
+    import numpy as np
+
+    from mne_nlgc._anatomy._template import fit_template_head
+
+    cap = mne.channels.make_standard_montage("biosemi32").ch_names
+    names = [f"EEG {name.upper()}-REF" for name in cap] + ["EEG A2-A1", "ECG"]
+    info = mne.create_info(names, 50.0, "eeg")
+    simulation = mne_nlgc.simulation.simulate_network(
+        fit_template_head(info).forward,
+        patches="ico0",
+        links=[(5, 17)],
+        coupling=0.5,
+        n_eigenmodes=1,
+        background=0,
+        duration=40,
+        random_state=10,
+    )
+    data = np.random.default_rng(10).normal(scale=1e-3, size=(34, 2050))
+    data[:32] = np.pad(simulation.inst.get_data(), ((0, 0), (0, 50)))
+    return mne.io.RawArray(data, info)

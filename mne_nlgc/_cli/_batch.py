@@ -11,25 +11,27 @@ import joblib
 import mne
 import pandas as pd
 
+from .._anatomy._fsaverage import find_subjects_dir
 from .._extras import import_extra
 from .._from_files import one_line
 from .._text import count, write_csv
 from ..group import count_links, plot_lobes, read_study, run_study
 from ..group._counts import Lobes, lobe_regions
 from ..group._study import file_stem
-from ._outputs import find_subjects_dir, print_files, save_figure
+from ._outputs import check_subjects_dir, print_files, save_figure
 from ._parser import analysis_options
 
 
 def execute(args: Namespace) -> int:
     """Run the study, and return 1 if any row failed."""
     output = args.output or Path(f"{args.table.stem}-nlgc")
-    subjects_dir = find_subjects_dir(args.subjects_dir)
+    check_subjects_dir(args.subjects_dir)
     lobes = lobe_regions(args.lobes[0] if len(args.lobes) == 1 else args.lobes)
     with _cluster(args.scheduler):
         summary = run_study(
             args.table,
             output,
+            montage=args.montage,
             subjects_dir=args.subjects_dir,
             n_jobs=args.n_jobs,
             verbose="warning" if args.quiet else "info",
@@ -39,12 +41,10 @@ def execute(args: Namespace) -> int:
         path.unlink(missing_ok=True)  # they describe an earlier run
     failed = summary["outcome"] == "failed"
     errors = dict(zip(summary["row"][failed], summary["message"][failed]))
-    if subjects_dir is None:
-        print("Add --subjects-dir for the counts between lobes and their figure.")
-    elif not failed.all():
+    if not failed.all():
         rows = list(summary["row"][~failed])
         errors |= _write_counts(
-            output, rows, subjects_dir, lobes, args.split_hemispheres
+            output, rows, args.subjects_dir, lobes, args.split_hemispheres
         )
 
     for row, subject, message in summary[["row", "subject", "message"]].to_numpy():
@@ -96,11 +96,16 @@ def _cluster(address: str | None) -> Iterator[None]:
 
 
 def _write_counts(
-    output: Path, rows: list[int], subjects_dir: Path, lobes: Lobes, split: bool
+    output: Path, rows: list[int], subjects_dir: Path | None, lobes: Lobes, split: bool
 ) -> dict[int, str]:
     """Write the table, and a figure for each band. Return the rows left out."""
     with mne.use_log_level("error"):  # the failed rows are listed at the end
         networks, design = read_study(output)
+    if not all(
+        find_subjects_dir(con.patches.subject, subjects_dir) for con in networks
+    ):
+        print("Add --subjects-dir for the counts between lobes and their figure.")
+        return {}
     tables, errors = [], {}
     for index, (row, con) in enumerate(zip(rows, networks)):
         try:

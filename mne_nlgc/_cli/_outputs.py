@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import mne
 import pandas as pd
 
 from .._files import atomic_output, check_output
@@ -40,12 +39,10 @@ def output_files(result: Path, overwrite: bool) -> dict[str, Path]:
     return files
 
 
-def find_subjects_dir(given: Path | None) -> Path | None:
-    """Return the FreeSurfer subjects folder, if there is one."""
+def check_subjects_dir(given: Path | None) -> None:
+    """Raise if a FreeSurfer subjects folder was named, and is none."""
     if given and not given.is_dir():
         raise NotADirectoryError(f"The --subjects-dir {given} is not a folder.")
-    folder = given or mne.get_config("SUBJECTS_DIR")
-    return Path(folder).expanduser() if folder else None
 
 
 def write_outputs(

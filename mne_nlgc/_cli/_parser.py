@@ -55,8 +55,8 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
         "help": "eigenmodes a patch, or the fraction of variance to explain",
     },
     "order": {
-        "type": _number_or(int, aic="aic"),
-        "help": "lags of a link (default 2), or aic",
+        "type": _number_or(int, auto="auto", aic="aic"),
+        "help": "lags of a link, auto or aic",
     },
     "fmin": {"type": float, "metavar": "HZ", "help": "lower edge of the band"},
     "fmax": {"type": float, "metavar": "HZ", "help": "upper edge of the band"},
@@ -108,7 +108,8 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mne-nlgc",
         description="Find which cortical areas drive which, from MEG or EEG sensors.",
-        epilog="To see it work, with no data of your own: mne-nlgc demo",
+        epilog="To see it work, with no data of your own: mne-nlgc demo. With an EEG "
+        "file: mne-nlgc run FILE",
     )
     parser.add_argument(
         "--version", action="version", version=f"mne-nlgc {__version__}"
@@ -162,16 +163,15 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         "--forward",
         "--fwd",
         type=_path,
-        required=True,
         metavar="FILE",
-        help="the forward solution",
+        help="the forward solution (default: one on a template head)",
     )
     parser.add_argument(
         "--noise-cov",
         "--cov",
-        required=True,
+        default="adhoc",
         metavar="FILE",
-        help="the noise covariance, or adhoc",
+        help="the noise covariance, or adhoc (default)",
     )
     parser.add_argument(
         "-o",
@@ -209,8 +209,8 @@ def _add_batch(parser: argparse.ArgumentParser) -> None:
         "table",
         type=_path,
         metavar="TABLE",
-        help="CSV with the columns subject, recording, forward and noise_cov, and "
-        "optionally band (such as 13-25), tmin, tmax, event, group, condition "
+        help="CSV with the columns subject and recording, and optionally forward, "
+        "noise_cov, band (such as 13-25), tmin, tmax, event, group, condition "
         "and others",
     )
     parser.add_argument(
@@ -247,7 +247,13 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         type=_path,
         metavar="FOLDER",
         help="the FreeSurfer subjects (default: SUBJECTS_DIR), for anatomical names, "
-        "regions and pictures of the brain",
+        "regions and pictures of the brain; the template head needs none",
+    )
+    parser.add_argument(
+        "--montage",
+        metavar="NAME|FILE",
+        help="where the EEG electrodes lie on the template head: one of MNE's "
+        "montages, or a file (default: the recording's positions or channel names)",
     )
     group = parser.add_argument_group("analysis, as in mne_nlgc.compute_nlgc")
     for name, details in _ANALYSIS.items():

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from .._anatomy._fsaverage import find_subjects_dir
+from .._anatomy._montage_file import find_montage
 from .._from_files import InputFiles, means_ad_hoc
 from ._outputs import (
-    find_subjects_dir,
+    check_subjects_dir,
     node_names,
     output_files,
     print_files,
@@ -23,13 +25,19 @@ def execute(args: Namespace) -> int:
     output = args.output or Path(f"{stem}-nlgc")
     result = output if output.suffix.lower() == ".nc" else output / "network-nlgc.nc"
     files = output_files(result, args.overwrite)
-    subjects_dir = find_subjects_dir(args.subjects_dir)
+    check_subjects_dir(args.subjects_dir)
+    if args.montage and args.forward:
+        raise ValueError(
+            "--montage places electrodes on the template head, and a forward solution "
+            "has its own. Leave out one of --montage and --forward."
+        )
     cov = args.noise_cov
     inputs = InputFiles(
         recordings=tuple(args.recordings),
         forward=args.forward,
         noise_cov=None if means_ad_hoc(cov) else Path(cov).expanduser(),
         events=tuple(args.event),
+        montage=find_montage(args.montage) if args.montage else None,
     )
     con = inputs.analyse(
         subjects_dir=args.subjects_dir,
@@ -38,6 +46,7 @@ def execute(args: Namespace) -> int:
         verbose="warning" if args.quiet else "info",
         **analysis_options(args),
     )
+    subjects_dir = find_subjects_dir(con.patches.subject, args.subjects_dir)
     # Before anything is printed: a closed pipe must not cost the result.
     write_outputs(con, files, subjects_dir)
     print(f"\n{con!r}")

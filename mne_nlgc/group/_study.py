@@ -7,7 +7,7 @@ import re
 import shutil
 import warnings
 from concurrent.futures import BrokenExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,12 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from .._anatomy._montage_file import find_montage
 from .._boundary._checks import name_some
 from .._boundary._patches import Patches
 from .._core._records import fingerprint
 from .._files import PathLike, atomic_output, check_output
-from .._from_files import InputFiles, one_line
+from .._from_files import InputFiles, one_line, read_electrodes
 from .._graph import AnyLabel, LabelRecord
 from .._io import read_nlgc
 from .._logging import log_level, logger, make_runner, warn
@@ -48,6 +49,7 @@ def run_study(
     table: PathLike,
     output: PathLike,
     *,
+    montage: PathLike | None = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
     **options: Any,
@@ -60,11 +62,15 @@ def run_study(
     Parameters
     ----------
     table : path-like
-        Delimited text with the columns ``subject``, ``recording``, ``forward`` and
-        ``noise_cov``, and any that describe the design. See :ref:`study-table`.
+        Delimited text with the columns ``subject`` and ``recording``, optionally
+        ``forward`` and ``noise_cov``, and any that describe the design. See
+        :ref:`study-table`.
     output : path-like
         The folder for the results, ``summary.csv`` and ``links.csv``. The two tables
         are written anew each time; results of other settings are kept.
+    montage : str | path-like | None
+        For the rows that have no forward model: the name of one of MNE's montages, or
+        a file of electrode positions. See :doc:`/eeg_without_mri`.
     n_jobs : int | None
         Recordings to analyse at once, -1 for one a core. None follows
         :class:`joblib.parallel_config`. Workers on other machines need the same files
@@ -87,10 +93,13 @@ def run_study(
     read_study
     """
     options = _complete(options)
+    cap = None if montage is None else find_montage(montage)
+    if cap is not None:
+        read_electrodes(cap)  # fails now, if at all, and not for each row
     with log_level(verbose):
         rows = read_table(Path(table).expanduser())
         folder = _open_folder(Path(output).expanduser().resolve())
-        tasks, problems = _plan(rows, options, folder)
+        tasks, problems = _plan(rows, options, cap, folder)
         reused = {n: con for n, task in tasks.items() if (con := _load(task.path))}
         left = {n: task for n, task in tasks.items() if n not in reused}
         logger.info(
@@ -199,7 +208,7 @@ def _open_folder(folder: Path) -> Path:
 
 
 def _plan(
-    rows: list[Row], options: dict[str, Any], folder: Path
+    rows: list[Row], options: dict[str, Any], montage: str | Path | None, folder: Path
 ) -> tuple[dict[int, _Task], dict[int, str]]:
     """Return the task of each usable row, and the problem of each other, by number."""
     tasks, problems = {}, {}
@@ -210,8 +219,9 @@ def _plan(
             problems[row.number] = row.problem
             continue
         own = options | row.options
+        files = row.files if row.files.forward else replace(row.files, montage=montage)
         try:
-            key = _key(row.files, own, digests)
+            key = _key(files, own, digests)
         except (OSError, ValueError) as error:
             problems[row.number] = one_line(error)
             continue
@@ -227,7 +237,7 @@ def _plan(
         # Found by its key, a result outlives the renaming of a condition.
         known = sorted((folder / "results").glob(f"*_{key}-nlgc.nc"))
         path = known[0] if known else folder / "results" / f"{stem}_{key}-nlgc.nc"
-        tasks[row.number] = _Task(files=row.files, options=own, key=key, path=path)
+        tasks[row.number] = _Task(files=files, options=own, key=key, path=path)
     return tasks, problems
 
 
@@ -240,7 +250,8 @@ def _key(files: InputFiles, options: dict[str, Any], digests: dict[Path, str]) -
     for path in set(paths) - set(digests):
         with path.open("rb") as file:
             digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
-    parts = (__version__, [digests[path] for path in paths], files.events)
+    cap = files.montage if isinstance(files.montage, str) else None
+    parts = (__version__, [digests[path] for path in paths], files.events, cap)
     return hashlib.sha256(repr((parts, _describe(options))).encode()).hexdigest()[:16]
 
 

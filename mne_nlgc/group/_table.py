@@ -7,10 +7,11 @@ from pathlib import Path
 
 from .._boundary._checks import name_some
 from .._from_files import InputFiles, means_ad_hoc
+from .._spreadsheet import Sheet, is_number, parse_number, read_sheet
 from ._counts import COUNT_COLUMNS
-from ._spreadsheet import Sheet, is_number, parse_number, read_sheet
 
-_REQUIRED = ("subject", "recording", "forward", "noise_cov")
+_REQUIRED = ("subject", "recording")
+_OPTIONAL_FILES = ("forward", "noise_cov")
 _UNITS = {"band": "hz", "fmin": "hz", "fmax": "hz", "tmin": "s", "tmax": "s"}
 _NUMBERS = ("fmin", "fmax", "tmin", "tmax")
 # Headers are compared in lower case, without spaces and punctuation.
@@ -35,6 +36,8 @@ _OPTIONS = (
     "fdr",
     "penalty",
     "subjectsdir",
+    "montage",
+    "channeldelays",
 )
 SUMMARY_COLUMNS = ("row", "outcome", "n_links", "converged", "message", "result")
 _RANGE = re.compile(
@@ -79,6 +82,7 @@ def read_table(path: Path) -> list[Row]:
     _check_header(columns, sheet.header, path)
     if not sheet.rows:
         raise ValueError(f"{path} has a header and no rows. Add one a recording.")
+    _check_no_stray_files(columns, sheet, path)
     folder = path.resolve().parent
     rows = [_read_row(number, columns, sheet, folder) for number in sheet.rows]
     return _check_spellings(rows)
@@ -119,10 +123,23 @@ def _check_header(columns: list[str], written: list[str], path: Path) -> None:
             )
 
 
+def _check_no_stray_files(columns: list[str], sheet: Sheet, path: Path) -> None:
+    """Raise if a misnamed column would put the template in the place of a file."""
+    missing = [name for name in _OPTIONAL_FILES if name not in columns]
+    for cells in sheet.rows.values() if missing else ():
+        for name, written, text in zip(columns, sheet.header, cells):
+            if name not in _SYNONYMS and text.lower().endswith((".fif", ".gz", ".h5")):
+                raise ValueError(
+                    f"{path} has no column {name_some(missing)}, and its column "
+                    f"{written!r} names files that would not be read. Rename that "
+                    "column, or add the missing ones and leave them empty."
+                )
+
+
 def _read_row(number: int, columns: list[str], sheet: Sheet, folder: Path) -> Row:
     values = sheet.rows[number]
     cells = dict.fromkeys(columns, "") | dict(zip(columns, values))
-    for name in {*_UNITS, "event"} & set(cells):
+    for name in {*_UNITS, *_OPTIONAL_FILES, "event"} & set(cells):
         if cells[name].lower() in ("na", "n/a"):  # as R and BIDS write an empty cell
             cells[name] = ""
     design = {"subject": cells["subject"]}
@@ -132,8 +149,7 @@ def _read_row(number: int, columns: list[str], sheet: Sheet, folder: Path) -> Ro
     try:
         _check_cells(columns, values, sheet.delimiter)
         if empty := [name for name in _REQUIRED if not cells[name]]:
-            hint = " For an ad hoc covariance, write adhoc." * ("noise_cov" in empty)
-            raise ValueError(f"It has nothing under {name_some(empty)}.{hint}")
+            raise ValueError(f"It has nothing under {name_some(empty)}.")
         options = {
             name: parse_number(cells[name], name, sheet.delimiter)
             for name in _NUMBERS
@@ -145,10 +161,10 @@ def _read_row(number: int, columns: list[str], sheet: Sheet, folder: Path) -> Ro
             )
     except ValueError as error:
         return Row(number=number, design=design, problem=str(error))
-    cov = cells["noise_cov"]
+    forward, cov = (cells.get(name, "") for name in _OPTIONAL_FILES)
     files = InputFiles(
         recordings=(_locate(cells["recording"], folder),),
-        forward=_locate(cells["forward"], folder),
+        forward=_locate(forward, folder) if forward else None,
         noise_cov=None if means_ad_hoc(cov) else _locate(cov, folder),
         events=(cells["event"],) if cells.get("event") else (),
     )

@@ -36,9 +36,10 @@ def test_a_killed_batch_does_only_what_is_left(cli, head, small_study, tmp_path)
 
 
 def test_a_study_that_cannot_start(cli, tmp_path):
-    (tmp_path / "study.csv").write_text("subject,recording\n1,a.fif\n")
+    (tmp_path / "study.csv").write_text("subject,record\n1,a.fif\n")
     for extra, message in [
-        ([], "no column 'forward', 'noise_cov'"),
+        ([], "no column 'recording'"),
+        (["--montage", "biosemi65"], "neither a file nor one of MNE's"),
         (["--lobes", "frontal,dorsal"], "got 'dorsal'"),
         (["--scheduler", "gone.json"], "gone.json does not exist"),
     ]:

@@ -147,11 +147,12 @@ def test_options_reach_compute_nlgc():
         ("old.nc", [], "Cannot read old.nc as a raw or epochs file"),
         ("junk.fif", [], "damaged, or not a FIF file"),
         (None, ["--forward", "junk.fif"], "Cannot read junk.fif as a forward"),
-        (None, ["--order", "two"], "must be an integer or 'aic'"),
+        (None, ["--order", "two"], "must be an integer or 'auto' or 'aic'"),
         (None, ["--method", "best"], "invalid choice"),
         (None, ["--fdr", "2"], "fdr must be"),
         (None, ["--event", "tone"], "is a raw recording"),
         (None, ["--subjects-dir", "gone"], "is not a folder"),
+        (None, ["--montage", "biosemi64"], "Leave out one of --montage and --forward"),
     ],
 )
 def test_a_mistake_gets_one_line(

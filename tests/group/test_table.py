@@ -74,7 +74,6 @@ def test_windows_paths_and_named_bands(read, tmp_path):
         ("9,rest,c,f,c,alpha,,30", "gives no frequencies"),
         ("9,rest,c,f,c,08-Jan,,30", "gives no frequencies"),
         (",rest,c,f,c,,,30", "nothing under 'subject'"),
-        ("9,rest,c,f,,,,30", "write adhoc"),
         ("9,Rest,c,f,c,,,30", "row 4 has 'rest'"),
         ("7,rest,c,f,c,,,30", "row 3 has '007'"),
         ('9,"rest,c,f,c,,,30\n10,rest,c,f,c,,,30', "not closed"),
@@ -106,3 +105,16 @@ def test_an_ambiguous_row_is_named_and_spares_the_others(read, line, problem):
 def test_a_bad_header_stops_the_study(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "subject,recording,forward,noise_cov\n1,a.edf,,\n",
+        "subject,recording,forward,noise_cov\n1,a.edf,NA,n/a\n",
+        "subject,recording\n1,a.fif\n",
+    ],
+)
+def test_forward_and_covariance_may_be_left_out(read, content):
+    (row,) = read(content)
+    assert (row.problem, row.files.forward, row.files.noise_cov) == ("", None, None)

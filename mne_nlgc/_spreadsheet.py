@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._logging import logger
+from ._logging import logger
 
 _DELIMITERS = ",;\t|"
 # UTF-32 comes first, since its mark begins with that of UTF-16.
@@ -54,7 +54,7 @@ def read_sheet(path: Path, count_known: Callable[[list[str]], int]) -> Sheet:
         for number, cells in rows.items()
     ]
     if not candidates:
-        raise ValueError(f"{path} is empty. It needs a header, and a row a recording.")
+        raise ValueError(f"{path} is empty. It needs a header, and rows under it.")
     _, position, delimiter = max(candidates)
     header = splits[delimiter][-position]
     rows = {
@@ -70,14 +70,17 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 
 
-def parse_number(text: str, column: str, delimiter: str) -> float:
-    """Return the number in a cell, unless its reading depends on the country."""
+def parse_number(text: str, column: str, delimiter: str | None) -> float:
+    """Return the number in a cell, unless its reading depends on the country.
+
+    Without the table's ``delimiter``, a point or a comma always marks the decimals.
+    """
     text = text.replace("\u2212", "-")
     if not is_number(text):
         raise ValueError(f"{column} is {text!r}, which is not a number such as 0.5.")
     # Semicolons separate the cells where the comma is the decimal mark.
     grouping = "." if delimiter == ";" else ","
-    if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[{grouping}]\d{{3}}", text):
+    if delimiter and re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[{grouping}]\d{{3}}", text):
         whole, fraction = text.split(grouping)
         raise ValueError(
             f"{column} is {text!r}, which may mean {whole}{fraction} or "
