@@ -101,9 +101,8 @@ def _write_counts(
     """Write the table, and a figure for each band. Return the rows left out."""
     with mne.use_log_level("error"):  # the failed rows are listed at the end
         networks, design = read_study(output)
-    if not all(
-        find_subjects_dir(con.patches.subject, subjects_dir) for con in networks
-    ):
+    subjects = {con.patches.subject for con in networks}
+    if not all(find_subjects_dir(subject, subjects_dir) for subject in subjects):
         print("Add --subjects-dir for the counts between lobes and their figure.")
         return {}
     tables, errors = [], {}

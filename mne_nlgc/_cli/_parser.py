@@ -78,6 +78,11 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
         "metavar": "{auto,yes,no}",
         "help": "whether to subtract the mean of the epochs",
     },
+    "channel_delays": {
+        "type": _number_or(auto="auto", none=None),
+        "metavar": "{auto,none}",
+        "help": "whether to find and correct delays between the channels",
+    },
     "lag_alpha": {
         "type": _number_or(float, none=None),
         "metavar": "P",

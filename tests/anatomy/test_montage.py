@@ -136,5 +136,5 @@ def test_a_bad_table_of_positions(tmp_path, content, message):
 
 def test_a_montage_must_be_of_this_cap():
     info = info_at([], NAMES)
-    with pytest.raises(ValueError, match="names only 0 of the 11"):
+    with pytest.raises(ValueError, match="names only 1 of the 11"):
         set_positions(info, read_montage("GSN-HydroCel-32"))

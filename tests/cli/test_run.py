@@ -65,7 +65,7 @@ def test_run_with_the_published_method(cli, raw_file, inputs):
     assert status == 0
     con = read_nlgc("8_rest_raw-nlgc/network-nlgc.nc")
     assert con.method == "em" and con.get_data()[5, 17] > 0.5
-    assert re.search(r"patch05-lh +patch05-rh", out)
+    assert re.search(r"patch05-lh \(\w+\) +patch05-rh", out)
 
 
 @pytest.mark.usefixtures("no_pictures")
@@ -118,7 +118,8 @@ def test_patches_may_name_an_annotation(head, small_study, raw_file, monkeypatch
 def test_options_reach_compute_nlgc():
     line = (
         "run a --fwd f --cov c --order aic --n-eigenmodes 0.85 --picks mag,eeg "
-        "--lag-alpha none --remove-evoked no --rank 60 --tmin -0.2"
+        "--lag-alpha none --remove-evoked no --rank 60 --tmin -0.2 "
+        "--channel-delays none"
     )
     options = analysis_options(make_parser().parse_args(line.split()))
     signature(compute_nlgc).bind_partial(**options)
@@ -130,6 +131,7 @@ def test_options_reach_compute_nlgc():
         "remove_evoked": False,
         "rank": 60,
         "tmin": -0.2,
+        "channel_delays": None,
     }
 
 
