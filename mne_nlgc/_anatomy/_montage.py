@@ -79,4 +79,6 @@ def _parse(name: str) -> tuple[str, str]:
     """Return a channel's electrode and reference, each in one spelling."""
     words = re.findall(r"[^\W_]+'?", re.sub(r"^\s*eeg", "", name.lower())) or [""]
     electrode, *rest = words
+    if electrode.isalpha() and rest and rest[0].isdigit():  # as in "Ch 12"
+        electrode += rest.pop(0)
     return _OLD_NAMES.get(electrode, electrode), "".join(rest).removeprefix("ref")

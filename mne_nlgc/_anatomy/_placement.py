@@ -17,7 +17,7 @@ from ._fsaverage import MNE_FILES, SUBJECT, head_to_mri
 from ._montage import Positions, standard_positions
 
 _MIN_ELECTRODES = 5  # one more than a fit of size and position takes
-# Median distance in m from where points belong. Idealised, spherical caps reach 0.015.
+# Median distance in m from where points belong. Idealised, spherical caps reach 0.012.
 _MAX_MISFIT = 0.025
 _MIN_SHAPE = 20  # points of the head's shape that are worth fitting to
 _SCALES = (0.5, 1.3)  # from a newborn's head to more than any adult's
@@ -64,6 +64,8 @@ def place_electrodes(info: mne.Info) -> tuple[Positions, str]:
             f"electrodes were. The channels {name_some(names)} have no positions, and "
             f"{len(standard)} have a name of the 10-05 system. Name the cap or a file "
             "of positions with inst.set_montage, or with --montage on the command line."
+            + " Or leave the EEG out with picks."
+            * ("meg" in info)
         )
     return standard, "the standard 10-05 positions of the channels' names"
 

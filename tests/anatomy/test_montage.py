@@ -134,6 +134,12 @@ def test_a_bad_table_of_positions(tmp_path, content, message):
         read_montage(tmp_path / "cap.csv")
 
 
+def test_a_montage_of_numbered_channels():
+    info = info_at([], ["Ch 1", "Ch 2"])
+    set_positions(info, {"CH_2": np.full(3, 2.0), "CH_1": np.ones(3)})
+    assert [channel["loc"][0] for channel in info["chs"]] == [1, 2]
+
+
 def test_a_montage_must_be_of_this_cap():
     info = info_at([], NAMES)
     with pytest.raises(ValueError, match="names only 1 of the 11"):
