@@ -31,7 +31,7 @@ _MAX_DURATION = 180.0  # s, beyond which the brain's lags limit the estimate, no
 _ALPHA = 0.001
 _MIN_SPREAD = 3e-4  # s; the brain's own lags can shift the estimate by nearly as much
 _MAX_DELAY = 0.05  # s; the resampler continues a stretch only a little beyond its ends
-_LEFT_OVER = 0.25  # share of a residual field that may be left in, to save a dimension
+_LEFT_OVER = 0.2  # share of a residual field that may be left in, to save a dimension
 
 
 def estimate_channel_delays(
@@ -47,9 +47,10 @@ def estimate_channel_delays(
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | list
-        The recording, before ICA or the interpolation of channels. It may have
-        projectors and any reference. The runs in a list are pooled, and so must share
-        their delays. Up to three minutes are read, spread evenly and outside bad spans.
+        The recording, before ICA or the interpolation of channels. It may have any
+        reference, and projectors, though the estimate is more exact before these are
+        applied. The runs in a list are pooled, and so must share their delays. Up to
+        three minutes are read, spread evenly and outside bad spans.
     verbose : bool | str | int | None
         The log level, as in :func:`mne.set_log_level`. The log says whether the delays
         are clear enough for ``channel_delays="auto"`` to correct them.
@@ -164,24 +165,23 @@ def misaligned_fields(
     instances: Sequence[Instance],
     stretches: Sequence[Stretch],
     channels: dict[str, str],
+    fmax: float,
 ) -> np.ndarray:
     """Return the fields that aligning leaves out of step, (n_channels, n_fields)."""
     parts = [np.zeros((len(channels), 0))]
     for number, delays in enumerate(runs or ()):
         own = [stretch for stretch in stretches if stretch.run == number]
         if delays and own:
-            sample = _read(_blocks(own)[0], channels)
+            sample = _sample(_blocks(own), list(channels))
             mixed = _mixed_fields([instances[number]], channels, sample)
-            parts.append(core.residual_fields(mixed, _in_order(delays, list(channels))))
+            seconds = _in_order(delays, list(channels))
+            parts.append(core.residual_fields(mixed, seconds, fmax))
+            parts.append(_lost_fields(sample, mixed, channels))
     fields = np.hstack(parts)
-    fields = fields[:, fields.any(axis=0)]
-    if not fields.size:
-        return fields
     # The runs of one amplifier have nearly the same fields, which need go only once.
-    fields = fields / np.linalg.norm(fields, axis=0)
     axes = np.linalg.svd(fields, full_matrices=False)[0]
-    left = 1 - np.cumsum((axes.T @ fields) ** 2, axis=0)
-    return axes[:, : np.argmax(left.max(axis=1) < _LEFT_OVER**2) + 1]
+    left = np.cumsum((axes.T @ fields)[::-1] ** 2, axis=0)[::-1]
+    return axes[:, left.max(axis=1, initial=0) > _LEFT_OVER**2]
 
 
 def _clear_delays(
@@ -222,11 +222,11 @@ def _estimate(
     picks = [rows.index(name) for name in channels]
     coefficients, live = [], np.zeros(len(channels), bool)
     for block in blocks:
-        data = _read(block, rows)[picks]
+        data = read_checked(block, rows, 0, block.n_times)[picks]
         live |= np.ptp(data, axis=1) > 0
         freqs, values = core.window_spectra(data, block.sfreq, duration, (low, high))
         coefficients.append(values)
-    mixed = _mixed_fields(instances, channels, _read(blocks[0], rows)[picks])
+    mixed = _mixed_fields(instances, channels, _sample(blocks, rows)[picks])
     if np.sum(~live) == 1:  # the new reference, if there is one, holds a signal
         live |= mixed.any(axis=1) & all(info["custom_ref_applied"] for info in infos)
     if not live.all():
@@ -254,8 +254,30 @@ def _blocks(stretches: Sequence[Stretch]) -> list[Stretch]:
     return [parts[index][0].part(*parts[index][1:]) for index in chosen]
 
 
-def _read(block: Stretch, ch_names: Sequence[str] | dict[str, str]) -> np.ndarray:
-    return read_checked(block, list(ch_names), 0, block.n_times)
+def _sample(blocks: Sequence[Stretch], ch_names: Sequence[str]) -> np.ndarray:
+    """Return the first blocks, centred, as far as it takes to show the data's rank."""
+    parts, duration = [], 0.0
+    for block in blocks:
+        data = read_checked(block, ch_names, 0, block.n_times)
+        parts.append(data - data.mean(axis=1, keepdims=True))
+        duration += block.n_times / block.sfreq
+        if duration > len(ch_names) / 4:
+            break
+    return np.hstack(parts)
+
+
+def _lost_fields(
+    sample: np.ndarray, mixed: np.ndarray, channels: dict[str, str]
+) -> np.ndarray:
+    """Return the directions that the electrodes lack, as they do after ICA.
+
+    Aligning would fill them with the data's derivative, which would hide the rank.
+    """
+    rows = np.isin(list(channels.values()), _ELECTRODES)
+    if np.sum(rows) <= mixed.shape[1] or sample.shape[1] < 2 * np.sum(rows):
+        return np.zeros((len(rows), 0))
+    lost = core.empty_directions(sample[rows] @ sample[rows].T, mixed[rows])
+    return np.eye(len(rows))[:, rows] @ lost
 
 
 def _mixed_fields(
@@ -268,7 +290,7 @@ def _mixed_fields(
     for kind in _ELECTRODES:
         members = np.array([own == kind for own in channels.values()])
         if members.any():
-            data = sample[members] - sample[members, :1]
+            data = sample[members]
             # Most file formats forget that the data were given the average reference.
             averaged = data.mean(axis=0).std() < 0.01 * np.median(data.std(axis=1))
             if averaged or any(info["custom_ref_applied"] for info in infos):

@@ -115,10 +115,11 @@ def prepare(
     instances = list(inst) if isinstance(inst, list | tuple) else [inst]
     data = instances, inputs.stretches, inputs.channels
     delays = choose_delays(channel_delays, *data)
+    misaligned = misaligned_fields(delays, *data, inputs.band.limits[1])
     inputs = replace(
         inputs,
         stretches=with_delays(inputs.stretches, delays, list(inputs.channels)),
-        removed=np.hstack([inputs.removed, misaligned_fields(delays, *data)]),
+        removed=np.hstack([inputs.removed, misaligned]),
     )
     prepared = prepare_inputs(inputs, n_eigenmodes, remove_evoked, needs or Needs())
     prepared.settings["channel_delays"] = delays

@@ -17,8 +17,8 @@ _N_BANDS = 6  # that the test compares
 _VALUES_PER_CHANNEL = 4  # in each bin, so that its real part can be inverted
 _MIN_DIMENSIONS = 8  # with fewer, delays can imitate a link between two sources
 _EMPTY = 1e-5  # of the median variance, below which a direction holds only rounding
-_TOLERANCE = 1e-5  # s
-_MAX_STEPS = 30
+_TOLERANCE = 2e-5  # s
+_MAX_STEPS = 50
 
 
 class CannotJudgeError(ValueError):
@@ -97,14 +97,21 @@ def half_spectra(
     if mixed.size:
         keep = np.eye(n_channels) - mixed @ mixed.T
         values = keep @ values @ keep
-    variances = np.linalg.eigvalsh(values.real.sum(axis=(0, 1)))[mixed.shape[1] :]
-    if variances[0] <= max(_EMPTY * np.median(variances), 1e-12 * variances[-1]):
+    if empty_directions(values.real.sum(axis=(0, 1)), mixed).size:
         raise CannotJudgeError(
             "the data lack rank, as after ICA, interpolation or Maxwell filtering, "
             "which mix the channels"
         )
     omega = np.array([2 * np.pi * freqs[members].mean() for members in bins])
     return HalfSpectra(values=values, omega=omega, mixed=mixed)
+
+
+def empty_directions(covariance: np.ndarray, mixed: np.ndarray) -> np.ndarray:
+    """Return as columns the directions without signal that ``mixed`` leaves."""
+    basis = linalg.null_space(mixed.T, rcond=1e-5) if mixed.size else np.eye(len(mixed))
+    values, vectors = np.linalg.eigh(basis.T @ covariance @ basis)
+    floor = max(_EMPTY * np.median(values), 1e-12 * values[-1])
+    return basis @ vectors[:, values <= floor]
 
 
 def fit_delays(spectra: HalfSpectra) -> np.ndarray:
@@ -148,13 +155,21 @@ def delay_pvalue(spectra: HalfSpectra, fitted: np.ndarray) -> float:
     return float(special.stdtr(_N_BANDS - 1, -t))
 
 
-def residual_fields(mixed: np.ndarray, delays: np.ndarray) -> np.ndarray:
+def residual_fields(mixed: np.ndarray, delays: np.ndarray, fmax: float) -> np.ndarray:
     """Return the fields along which mixed channels stay out of step once aligned.
 
     What a reference or projector subtracted was the same signal on every channel.
-    Aligning shifts it, which adds its derivative in proportion to each delay.
+    Aligning shifts it, which turns its field. The first half of the columns, of unit
+    length, is the part in quadrature at ``fmax`` Hz. The second is the smaller change
+    in phase with the signal, on the same scale.
     """
-    return delays[:, None] * mixed
+    if not mixed.size:
+        return mixed
+    mixed = linalg.orth(mixed, rcond=1e-5)
+    turned = np.exp(2j * np.pi * fmax * delays)[:, None] * mixed
+    turned -= mixed @ (mixed.T @ turned)
+    turned /= np.linalg.norm(turned.imag, axis=0).clip(1e-6)
+    return np.hstack([turned.imag, turned.real])
 
 
 def _linearize(
@@ -184,9 +199,8 @@ def _linearize(
     inside = np.eye(len(delays)) - outside
     inner = inside @ real @ inside if mixed.size else real
     # The ridge is for bins that a filter has left with nothing but rounding.
-    precision = (
-        np.linalg.inv(inner + size * (outside + 1e-10 * inside)) - outside / size
-    )
+    filled = inner + size * (outside + 1e-10 * inside)
+    precision = np.linalg.inv(filled) - outside / size
     kept = precision @ sources.transpose(0, 2, 1)  # the identity, if nothing is mixed
     slopes = -omega[:, None] * np.einsum("pfij,fji->pfi", precision @ imaginary, kept)
     curvatures = precision * (sources @ kept) - kept * kept.transpose(0, 2, 1)
