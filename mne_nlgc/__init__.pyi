@@ -14,6 +14,7 @@ __all__ = [
     "compute_two_stage_gc",
     "diagnostics",
     "estimate_channel_delays",
+    "fit_template_head",
     "group",
     "make_patches",
     "measures",
@@ -25,6 +26,7 @@ __version__: str
 
 from . import companions, diagnostics, group, measures, simulation, viz
 from ._activity import SourceActivity, compute_source_activity
+from ._anatomy._template import fit_template_head
 from ._boundary._delays import estimate_channel_delays
 from ._boundary._patches import Patches, make_patches
 from ._directed import DirectedConnectivity

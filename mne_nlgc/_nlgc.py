@@ -20,8 +20,8 @@ from ._results import NLGCConnectivity
 
 def compute_nlgc(
     inst: Instance | Sequence[Instance],
-    forward: mne.Forward,
-    noise_cov: mne.Covariance,
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
     *,
     method: Literal["spectral", "em"] = "spectral",
     patches: str | Sequence[mne.Label] | Patches = "ico1",
@@ -60,11 +60,13 @@ def compute_nlgc(
         The recording, which need not be preloaded. A list of recordings with one head
         position is pooled. Spans annotated as bad are left out, and no lag crosses a
         gap, a join between runs or the end of a trial. An Evoked gives a warning.
-    forward : mne.Forward
+    forward : mne.Forward | None
         On a surface source space, with free or fixed orientations. Currents are taken
-        normal to the cortex.
-    noise_cov : mne.Covariance
-        Of the sensor noise: from an empty room, or :func:`mne.make_ad_hoc_cov`.
+        normal to the cortex. None takes the head of :func:`fit_template_head`, and
+        leaves out channels that are not on the scalp, flat spans and slow drift.
+    noise_cov : mne.Covariance | None
+        Of the sensor noise, as from an empty room. None takes
+        :func:`mne.make_ad_hoc_cov`, which suits EEG.
     method : "spectral" | "em"
         ``"spectral"`` fits the pass band only, and allows for sources that fit no patch
         exactly. ``"em"`` is the published procedure.
@@ -109,7 +111,8 @@ def compute_nlgc(
         such set for each recording.
     subjects_dir : path-like | None
         The FreeSurfer subjects folder, whose ``aparc`` atlas gives the patches
-        anatomical names. None tries MNE's ``SUBJECTS_DIR``.
+        anatomical names. None tries MNE's ``SUBJECTS_DIR``. The template head needs
+        none.
     lag_alpha : float | None
         For ``"spectral"``: the level of the lag test, which a link must also pass, and
         which volume conduction alone cannot. None turns it off.
@@ -140,7 +143,8 @@ def compute_nlgc(
     -------
     con : NLGCConnectivity
         The network, indexed ``[source, target]``. Its ``settings`` hold the band, rate
-        and rank that were used, and the ``channel_delays`` that were corrected.
+        and rank that were used, the ``channel_delays`` that were corrected, and what
+        was ``assumed`` for want of a forward model or covariance.
 
     See Also
     --------

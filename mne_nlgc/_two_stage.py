@@ -7,12 +7,14 @@ from typing import Any, Literal
 import mne
 import numpy as np
 
+from ._boundary._again import template_forward
 from ._boundary._checks import (
     check_choice,
     check_memory,
     check_number,
     check_order,
     check_probability,
+    check_type,
 )
 from ._boundary._delays import ChannelDelays
 from ._boundary._patches import Patches
@@ -31,8 +33,8 @@ _CHAMPAGNE_STOP = {"maxit": 500, "tol": 1e-3}
 
 def compute_two_stage_gc(
     inst: Instance | Sequence[Instance],
-    forward: mne.Forward,
-    noise_cov: mne.Covariance,
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
     *,
     inverse: Literal["mne", "dspm", "champagne"] = "mne",
     patches: str | Sequence[mne.Label] | Patches = "ico1",
@@ -64,10 +66,11 @@ def compute_two_stage_gc(
     ----------
     inst : mne.io.Raw | mne.Epochs | mne.Evoked | list
         The recording, as in :func:`compute_nlgc`.
-    forward : mne.Forward
-        On a surface source space. Currents are taken normal to the cortex.
-    noise_cov : mne.Covariance
-        Of the sensor noise.
+    forward : mne.Forward | None
+        On a surface source space. Currents are taken normal to the cortex. None takes
+        the template head, as in :func:`compute_nlgc`.
+    noise_cov : mne.Covariance | None
+        Of the sensor noise. None takes :func:`mne.make_ad_hoc_cov`.
     inverse : "mne" | "dspm" | "champagne"
         The first stage: :func:`mne.minimum_norm.apply_inverse` for the first two, and
         :func:`mne.inverse_sparse.gamma_map` for Champagne. It covers the sources of
@@ -136,6 +139,8 @@ def compute_two_stage_gc(
                 n_eigenmodes=1,
             ),
         )
+        if forward is None:
+            forward = template_forward(inst, prepared.sensors)
         n_signals = sum(map(len, prepared.patches.eigenmodes))
         check_memory(
             8 * 20 * ((n_lags + 1) * n_signals) ** 2,
@@ -173,6 +178,7 @@ def _patch_filters(
     prepared: Prepared, forward: mne.Forward, inverse: str, snr: float
 ) -> list[np.ndarray]:
     """Return what takes whitened data to the principal components of each patch."""
+    check_type("forward", forward, mne.Forward, "given for a two-stage analysis")
     power, axes = np.linalg.eigh(em.sensor_covariance(prepared.recording))
     amplitudes = np.sqrt(np.maximum(power, 1e-12 * power[-1]))
     # Every solver sees the data through their covariance alone, so a few samples with

@@ -3,13 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+import mne
 import numpy as np
 
+from .._anatomy._template import fit_template
 from .._core._model import Recording
+from .._logging import log_level
 from ._checks import check_real_array
 from ._forward import check_forward, normal_gain
 from ._patches import Patches
 from ._prepare import prepare_stretches
+from ._segments import as_list
 from ._whitening import Sensors
 
 
@@ -20,9 +24,14 @@ def record_again(
     patches: Patches,
     settings: Mapping[str, Any],
 ) -> tuple[Recording, list[float]]:
-    """Return the recording, and the time at which each of its segments starts."""
-    gain = _whitened_gain(forward, sensors, patches)
+    """Return the recording, and the time at which each of its segments starts.
+
+    ``forward`` may be None if the result was computed without one.
+    """
     stretches, segments = zip(*prepare_stretches(inst, sensors, settings))
+    if forward is None and "head" in settings.get("assumed", {}):
+        forward = template_forward(inst, sensors)
+    gain = _whitened_gain(forward, sensors, patches)
     recording = Recording(
         segments=segments,
         gain=gain,
@@ -32,6 +41,12 @@ def record_again(
         stop_bands=tuple(map(tuple, settings["stop_bands"])),
     )
     return recording, [stretch.tmin for stretch in stretches]
+
+
+def template_forward(inst: Any, sensors: Sensors) -> mne.Forward:
+    """Return the forward model that stood in for a missing one, from the cache."""
+    with log_level("error"):
+        return fit_template(as_list(inst)[0].info, set(sensors.ch_types))[0].forward
 
 
 def _whitened_gain(forward: Any, sensors: Sensors, patches: Patches) -> np.ndarray:

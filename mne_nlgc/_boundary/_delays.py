@@ -93,6 +93,11 @@ def estimate_channel_delays(
                 )
                 continue
             found |= delays
+            if not clear and np.std(list(delays.values())) > 2 * _MIN_SPREAD:
+                warn(
+                    f"The delays of the {label} do not repeat across times and "
+                    "frequencies, so the estimate is probably noise. Do not apply it."
+                )
             verdict = "clearly there" if clear else "too small or unsteady to correct"
             logger.info(f"The delays of the {label} span {_span(delays)}: {verdict}")
         if not found:

@@ -21,16 +21,18 @@ from ._delays import (
     with_delays,
 )
 from ._evoked import group_trials, has_evoked, independent_trials, subtract_evoked
+from ._flat import without_flat_spans
 from ._inputs import Inputs, array_stretches, mne_inputs
 from ._patches import Patches, with_eigenmodes
 from ._segments import (
     Stretch,
+    as_list,
     drop_short,
     find_stretches,
     list_instances,
     load_stretches,
 )
-from ._spectrum import estimate_spectrum, find_lines, remove_lines
+from ._spectrum import estimate_spectrum, find_lines, remove_drift, remove_lines
 from ._whitening import Sensors, make_sensors
 
 _MIN_LENGTH = 8  # samples in a segment
@@ -83,8 +85,8 @@ class Prepared:
 
 def prepare(
     inst: Any,
-    forward: mne.Forward,
-    noise_cov: mne.Covariance,
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
     *,
     patches: Any = "ico1",
     n_eigenmodes: int | float | None = None,
@@ -112,8 +114,7 @@ def prepare(
         window=(tmin, tmax),
         subjects_dir=subjects_dir,
     )
-    instances = list(inst) if isinstance(inst, list | tuple) else [inst]
-    data = instances, inputs.stretches, inputs.channels
+    data = as_list(inst), inputs.stretches, inputs.channels
     delays = choose_delays(channel_delays, *data)
     misaligned = misaligned_fields(delays, *data, inputs.band.limits[1])
     inputs = replace(
@@ -144,6 +145,7 @@ def prepare_inputs(
             "Leave it out for continuous data."
         )
     segments = load_stretches(stretches, list(inputs.channels), sfreq)
+    _high_pass(segments, sfreq, inputs.highpass)
     sensors = make_sensors(
         inputs.channels,
         inputs.noise,
@@ -170,6 +172,8 @@ def prepare_inputs(
         "line_freqs": lines,
         "filter": cut_offs(band) if needs.time_domain else [None, None],
         "remove_evoked": remove_evoked,
+        "highpass": inputs.highpass,
+        "assumed": inputs.assumed,
         "min_length": min_length,
         "n_channels": len(sensors.ch_names),
         "rank": len(sensors.whitener),
@@ -222,8 +226,11 @@ def prepare_stretches(
     else:
         instances = list_instances(inst)
         stretches = find_stretches(instances, names, settings["tmin"], settings["tmax"])
+        # Results of the first release lack the keys that are read with get().
+        if "head" in settings.get("assumed", {}):
+            stretches = without_flat_spans(stretches)
         channels = dict(zip(names, sensors.ch_types))
-        kept = settings.get("channel_delays")  # which older results lack
+        kept = settings.get("channel_delays")
         delays = recall_delays(kept, instances, stretches, channels)
         stretches = with_delays(stretches, delays, names)
     if (rate := min(stretch.sfreq for stretch in stretches)) < sfreq * (1 - 1e-6):
@@ -233,11 +240,18 @@ def prepare_stretches(
         )
     stretches = drop_short(stretches, sfreq, settings["min_length"])
     segments = load_stretches(stretches, names, sfreq)
+    _high_pass(segments, sfreq, settings.get("highpass"))
     _whiten(segments, sensors)
     _clean(
         segments, group_trials([stretch.condition for stretch in stretches]), settings
     )
     return list(zip(stretches, segments))
+
+
+def _high_pass(segments: list[np.ndarray], sfreq: float, cut_off: float | None) -> None:
+    if cut_off is not None:
+        for index, segment in enumerate(segments):
+            segments[index] = remove_drift(segment, sfreq, cut_off)
 
 
 def _whiten(segments: list[np.ndarray], sensors: Sensors) -> None:

@@ -59,9 +59,14 @@ class Stretch:
         )
 
 
+def as_list(inst: Any) -> list[Any]:
+    """Return one recording or several as a list, without checking them."""
+    return list(inst) if isinstance(inst, list | tuple) else [inst]
+
+
 def list_instances(inst: Any) -> list[Instance]:
     """Return the recordings in ``inst``, which is one or a list of them."""
-    instances = list(inst) if isinstance(inst, list | tuple) else [inst]
+    instances = as_list(inst)
     if not instances:
         raise ValueError("inst is an empty list. Pass at least one Raw or Epochs.")
     for item in instances:

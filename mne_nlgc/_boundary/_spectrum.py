@@ -159,6 +159,16 @@ def remove_lines(segment: np.ndarray, sfreq: float, lines: Sequence[float]) -> N
     segment[:, middle:] -= carried
 
 
+def remove_drift(segment: np.ndarray, sfreq: float, cut_off: float) -> np.ndarray:
+    """High-pass without a delay: all above ``cut_off`` Hz stays, and none below half.
+
+    The cosine transform mirrors the segment, so its ends make no step however short.
+    """
+    freqs = np.arange(segment.shape[1]) * sfreq / (2 * segment.shape[1])
+    gain = np.sin(np.pi * np.clip(freqs / cut_off - 0.5, 0, 0.5)) ** 2
+    return fft.idct(fft.dct(segment) * gain, overwrite_x=True)
+
+
 def _is_filtered(spectrum: Spectrum, top: float, bottom: float) -> bool:
     """Tell a filter from a rhythm that is strong enough to fill every dimension.
 

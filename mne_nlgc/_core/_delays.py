@@ -14,11 +14,14 @@ from scipy import fft, linalg, special
 BAND = (2.0, 45.0)  # Hz; above drift and below the mains
 _BIN_WIDTH = 2.0  # Hz, over which a delay hardly changes the phase
 _N_BANDS = 6  # that the test compares
-_VALUES_PER_CHANNEL = 4  # in each bin, so that its real part can be inverted
+# Values a channel in each bin, so that its real part can be inverted.
+_FEWEST_VALUES, _WANTED_VALUES = 2, 4
 _MIN_DIMENSIONS = 8  # with fewer, delays can imitate a link between two sources
 _EMPTY = 1e-5  # of the median variance, below which a direction holds only rounding
-_TOLERANCE = 2e-5  # s
-_MAX_STEPS = 50
+_TOLERANCE = 1e-5  # s
+_MAX_STEPS = 40
+_MAX_STRIDE = 10  # in Gauss-Newton steps
+_MAX_LEAP = 2e-4  # s, beyond which a lengthened step can reach another minimum
 
 
 class CannotJudgeError(ValueError):
@@ -73,13 +76,11 @@ def half_spectra(
     if n_channels - 2 * mixed.shape[1] < _MIN_DIMENSIONS:
         raise CannotJudgeError("there are too few channels")
     # A window gives two values a frequency, and shares about half with its neighbours.
-    n_bins = min(
-        len(freqs) * n_windows // (_VALUES_PER_CHANNEL * n_channels),
-        len(freqs),
-        max(int(np.ptp(freqs) / _BIN_WIDTH), _N_BANDS) if len(freqs) else 0,
-    )
-    if n_bins < _N_BANDS or len(blocks) < 2:
+    values_each = len(freqs) * n_windows / n_channels
+    if min(values_each / _FEWEST_VALUES, len(freqs)) < _N_BANDS or len(blocks) < 2:
         raise CannotJudgeError("the data are too short, or their band too narrow")
+    n_bins = min(values_each / _WANTED_VALUES, np.ptp(freqs) / _BIN_WIDTH, len(freqs))
+    n_bins = max(int(n_bins), _N_BANDS)
     halves = [np.concatenate(blocks[first::2], axis=2) for first in range(2)]
     scale = np.sqrt(sum(np.sum(np.abs(half) ** 2, axis=(0, 2)) for half in halves))
     scale[scale == 0] = scale.max()
@@ -117,14 +118,19 @@ def empty_directions(covariance: np.ndarray, mixed: np.ndarray) -> np.ndarray:
 def fit_delays(spectra: HalfSpectra) -> np.ndarray:
     """Return each channel's delay in s, of zero mean, by Gauss-Newton steps."""
     pooled = spectra.values.sum(axis=0, keepdims=True)
-    delays = np.zeros(pooled.shape[-1])
+    delays, step, before = np.zeros((3, pooled.shape[-1]))
     for _ in range(_MAX_STEPS):
         slopes, curvatures = _linearize(pooled, spectra.omega, spectra.mixed, delays)
-        step = _solve(curvatures.sum(axis=0), slopes.sum(axis=(0, 1)))
+        slope, curvature = slopes.sum(axis=(0, 1)), curvatures.sum(axis=0)
+        # Noise inflates the curvature; the last step shows by how much.
+        expected, seen = step @ curvature @ step, step @ (before - slope)
+        stride = expected / max(seen, expected / _MAX_STRIDE) if expected else 1.0
+        step, before = _solve(curvature, slope), slope
+        step *= min(stride, max(_MAX_LEAP / step.std().clip(1e-12), 1))
         delays += step
         if step.std() < _TOLERANCE:
             return delays
-    raise CannotJudgeError("no set of delays fits the data")
+    raise CannotJudgeError("the channels share too little signal to settle on any")
 
 
 def delay_pvalue(spectra: HalfSpectra, fitted: np.ndarray) -> float:
@@ -135,15 +141,24 @@ def delay_pvalue(spectra: HalfSpectra, fitted: np.ndarray) -> float:
     not grow in proportion to frequency in all bands. The part is regressed on what
     those delays predict: the coefficient is 1 if they are right and 0 if there are
     none, and to correct them helps if it exceeds a half. The bands give a t-test of
-    that, about the ``fitted`` delays, where the phases are small.
+    that, about the ``fitted`` delays, where the phases are small. In short data that
+    fit leaks into all parts, so the mean coefficient must also exceed a half about no
+    delays, where nothing has been fitted.
     """
-    slopes, curvatures = _linearize(
-        spectra.values, spectra.omega, spectra.mixed, fitted
-    )
+    if _coefficients(spectra, 0 * fitted).mean() <= 0.5:
+        return 1.0
+    shares = _coefficients(spectra, fitted)
+    t = (shares.mean() - 0.5) / shares.std(ddof=1) * np.sqrt(_N_BANDS)
+    return float(special.stdtr(_N_BANDS - 1, -t))
+
+
+def _coefficients(spectra: HalfSpectra, about: np.ndarray) -> np.ndarray:
+    """Return the coefficient of `delay_pvalue` for each band."""
+    slopes, curvatures = _linearize(spectra.values, spectra.omega, spectra.mixed, about)
     edges = np.linspace(0, len(curvatures), _N_BANDS, endpoint=False).astype(int)
     slopes = 2 * np.add.reduceat(slopes, edges, axis=1)  # as if each half were whole
     curvatures = np.add.reduceat(curvatures, edges)
-    slopes += curvatures @ fitted  # from no delays, had the phases been small
+    slopes += curvatures @ about  # from no delays, had the phases been small
     shares = np.empty(_N_BANDS)
     for band, curvature in enumerate(curvatures):
         others = slopes.sum(axis=1) - slopes[:, band]
@@ -151,8 +166,7 @@ def delay_pvalue(spectra: HalfSpectra, fitted: np.ndarray) -> float:
         shares[band] = np.sum(delays * slopes[:, band]) / np.sum(
             delays @ curvature * delays
         )
-    t = (shares.mean() - 0.5) / shares.std(ddof=1) * np.sqrt(_N_BANDS)
-    return float(special.stdtr(_N_BANDS - 1, -t))
+    return shares
 
 
 def residual_fields(mixed: np.ndarray, delays: np.ndarray, fmax: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Delays between channels are found, undone and remembered, and never invented."""
 
 import json
+import warnings
 
 import mne
 import numpy as np
@@ -17,6 +18,8 @@ from mne_nlgc import (
 )
 from mne_nlgc._boundary._prepare import prepare_again
 from mne_nlgc._boundary._resample import resample
+
+pytestmark = pytest.mark.filterwarnings("ignore:With only .* channels")
 
 SFREQ, N = 100.0, 16
 NAMES = mne.channels.make_standard_montage("biosemi16").ch_names
@@ -62,6 +65,7 @@ def imaginary_share(prepared):
 def without_component(data):
     """Remove a component obliquely, as ICA does."""
     field, weights = np.random.default_rng(0).uniform(size=(2, len(data)))
+    field -= field.mean()
     return data - np.outer(field, weights @ data) / (field @ weights)
 
 
@@ -153,11 +157,12 @@ def test_says_when_it_cannot_judge(skewed, change, reason):
         estimate_channel_delays(eeg(change(skewed.get_data())))
 
 
-def test_one_kind_of_channel_that_cannot_be_judged_gives_a_warning(lab):
-    raw = lab.raw.drop_channels(NAMES[4:])
+def test_one_kind_of_channel_that_cannot_be_judged_gives_a_warning():
+    raw = eeg(late(brain(), SKEW))
+    raw.set_channel_types(dict.fromkeys(NAMES[:-4], "mag"), on_unit_change="ignore")
     with pytest.warns(RuntimeWarning, match="electrodes cannot be estimated"):
         delays = estimate_channel_delays(raw)
-    assert delays[:-4].all() and not delays[-4:].any()
+    assert error(delays[:-4], SKEW[:-4]) < 3e-4 and not delays[-4:].any()
 
 
 def test_auto_logs_that_it_cannot_judge(lab, skewed, capsys):
@@ -185,24 +190,43 @@ def test_correction_makes_the_cross_spectra_real(lab, skewed, referenced):
     corrected = lab.prepare(raw)
     assert imaginary_share(lab.prepare(raw, channel_delays=None)) > 3 * clean
     assert imaginary_share(corrected) < 1.3 * clean
-    assert corrected.settings["rank"] == N - 1 - referenced
+    assert corrected.settings["rank"] == N - 1 - 2 * referenced
 
 
-def test_runs_of_one_amplifier_lose_one_dimension_between_them(lab):
+def test_runs_of_one_amplifier_lose_no_more_dimensions_than_one_does(lab):
     runs = [eeg(late(brain(seed), SKEW)).set_eeg_reference() for seed in (10, 11, 12)]
-    assert lab.prepare(runs).settings["rank"] == N - 2
+    assert lab.prepare(runs).settings["rank"] == lab.prepare(runs[0]).settings["rank"]
 
 
 def test_given_delays_do_not_hide_the_rank(lab, skewed):
-    raw = eeg(without_component(skewed.get_data()))
+    raw = skewed.copy().set_eeg_reference()
+    raw.apply_function(without_component, channel_wise=False)
     plain, aligned = (lab.prepare(raw, channel_delays=x) for x in (None, SKEW))
-    assert aligned.settings["rank"] == plain.settings["rank"] < N - 1
+    assert aligned.settings["rank"] < plain.settings["rank"] == N - 2
 
 
 def test_data_without_delays_stay_exactly_as_they_are(lab, reference):
     assert reference.settings["channel_delays"] is None
     untouched = lab.prepare(channel_delays=None).recording
     assert_array_equal(reference.recording.segments, untouched.segments)
+
+
+@pytest.mark.filterwarnings("ignore:The delays of the electrodes do not repeat")
+def test_the_noise_of_short_data_is_not_taken_for_delays(capsys):
+    info = mne.create_info(64, SFREQ, "eeg")
+    for seed in range(10, 16):
+        data = brain(seed, duration=13, n_channels=64)
+        data += 0.5 * data.std() * np.random.default_rng(0).normal(size=data.shape)
+        delays = estimate_channel_delays(mne.io.RawArray(data, info), verbose="info")
+        assert delays.std() > 3e-4
+    assert capsys.readouterr().out.count("too small or unsteady") == 6
+
+
+def test_an_estimate_that_is_noise_gives_a_warning():
+    data = brain(duration=13)
+    data += 1.5 * data.std() * np.random.default_rng(0).normal(size=data.shape)
+    with pytest.warns(RuntimeWarning, match="probably noise"):
+        estimate_channel_delays(eeg(data))
 
 
 def test_tiny_delays_are_left(lab):
@@ -219,7 +243,8 @@ def test_lags_that_do_not_hold_throughout_are_not_taken_for_delays(lab, where):
     else:
         blocks = np.arange(data.shape[1]) // 750 % 2
         data = np.where(blocks, late(data, SKEW), late(data, -0.3 * SKEW))
-    assert estimate_channel_delays(eeg(data)).std() > 3e-4
+    with warnings.catch_warnings(action="ignore"):
+        assert estimate_channel_delays(eeg(data)).std() > 3e-4
     assert lab.prepare(eeg(data)).settings["channel_delays"] is None
 
 
