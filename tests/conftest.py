@@ -109,13 +109,11 @@ def bare_eeg():
     import mne
     import numpy as np
 
-    from mne_nlgc._anatomy._template import fit_template_head
-
     cap = mne.channels.make_standard_montage("biosemi32").ch_names
     names = [f"EEG {name.upper()}-REF" for name in cap] + ["EEG A2-A1", "ECG"]
     info = mne.create_info(names, 50.0, "eeg")
     simulation = mne_nlgc.simulation.simulate_network(
-        fit_template_head(info).forward,
+        mne_nlgc.fit_template_head(info).forward,
         patches="ico0",
         links=[(5, 17)],
         coupling=0.5,

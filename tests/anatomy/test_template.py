@@ -6,10 +6,9 @@ import pytest
 from mne.transforms import apply_trans
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_nlgc import compute_nlgc, read_nlgc
+from mne_nlgc import compute_nlgc, fit_template_head, read_nlgc
 from mne_nlgc._anatomy import _cache, _conductor
 from mne_nlgc._anatomy._fsaverage import MNE_FILES, head_to_mri
-from mne_nlgc._anatomy._template import fit_template_head
 from mne_nlgc._boundary._forward import normal_gain
 from mne_nlgc._boundary._inputs import mne_inputs
 
@@ -67,7 +66,7 @@ def test_few_channels_give_a_warning(bare_eeg):
 def test_the_result_needs_no_subjects_dir(bare_eeg, tmp_path, monkeypatch):
     import matplotlib.pyplot as plt
 
-    con = compute_nlgc(bare_eeg, None, None, patches="ico0", order=2, verbose="error")
+    con = compute_nlgc(bare_eeg, patches="ico0", order=2, verbose="error")
     assert con.get_data("dense")[5, 17] > 0
     con.save(tmp_path / "a-nlgc.nc")
     monkeypatch.setenv("MNE_NLGC_CACHE", str(tmp_path / "of another computer"))
