@@ -9,12 +9,12 @@ independent regions, and against the direction of a link.
 import matplotlib.pyplot as plt
 import numpy as np
 from _common import cpu_time, make_parser, write_figure, write_table
+from _experiments import simulate_two_regions
 from joblib import Parallel, delayed
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import optimize, stats
 
 from mne_nlgc import compute_canonical_gc
-from mne_nlgc.companions._experiments import simulate_two_regions
 
 GROUPS = [range(4), range(4, 8)]
 MEASURES = ("canonical", "multivariate", "gcca")

@@ -11,7 +11,7 @@ import pandas as pd
 from _common import cpu_time, data_dir, make_parser, write_table
 
 from mne_nlgc import estimate_channel_delays
-from mne_nlgc._boundary._prepare import prepare
+from mne_nlgc._prepare._pipeline import prepare
 from mne_nlgc.simulation import simulate_network
 
 

@@ -19,7 +19,6 @@ from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 import mne_nlgc
 from mne_nlgc import simulation
-from mne_nlgc._boundary._prepare import prepare
 from mne_nlgc._core.em._all_states import expect_all
 from mne_nlgc._core.em._expectation import infer
 from mne_nlgc._core.em._iteration import run_em
@@ -28,6 +27,7 @@ from mne_nlgc._core.em._maximization import maximize
 from mne_nlgc._core.em._observations import observe
 from mne_nlgc._core.em._start import make_start
 from mne_nlgc._core.em._state_space import Problem
+from mne_nlgc._prepare._pipeline import prepare
 
 IRLS_ROUNDS = 5
 

@@ -22,7 +22,7 @@ import psutil
 from _common import RESULTS, make_parser, write_table
 
 from mne_nlgc import group, make_patches, simulation
-from mne_nlgc._lobes import LOBES
+from mne_nlgc._anatomy._lobes import LOBES
 
 
 def patches_inside(lobe, patches, atlas):

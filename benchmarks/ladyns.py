@@ -12,9 +12,9 @@ import time
 import matplotlib.pyplot as plt
 import numpy as np
 from _common import cpu_time, make_parser, write_figure, write_table
+from _experiments import BURSTS, simulate_shared_bursts
 
 from mne_nlgc import compute_ladyns
-from mne_nlgc.companions._experiments import BURSTS, simulate_shared_bursts
 
 MARGIN = 0.25  # seconds of each simulated trial before the paper's time 0
 

@@ -16,7 +16,7 @@ from _common import cpu_time, make_parser, write_table
 from scipy import fft
 
 from mne_nlgc import compute_nlgc, read_nlgc, simulation
-from mne_nlgc._boundary._prepare import prepare
+from mne_nlgc._prepare._pipeline import prepare
 
 SFREQ, MINUTE = 1000.0, 60_000
 

@@ -16,10 +16,10 @@ import time
 
 import numpy as np
 from _common import cpu_time, make_parser, write_table
+from _experiments import simulate_random_network
 from scipy import signal
 
 from mne_nlgc import compute_transfer_entropy
-from mne_nlgc.companions._experiments import simulate_random_network
 
 
 def score(args, n_seeds, n_nodes, n_times, logistic=False, **options):

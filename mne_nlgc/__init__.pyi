@@ -25,14 +25,15 @@ __all__ = [
 __version__: str
 
 from . import companions, diagnostics, group, measures, simulation, viz
-from ._activity import SourceActivity, compute_source_activity
+from ._analysis._activity import SourceActivity, compute_source_activity
+from ._analysis._nlgc import compute_nlgc, compute_nlgc_array
+from ._analysis._two_stage import compute_two_stage_gc
+from ._anatomy._patches import Patches
 from ._anatomy._template import fit_template_head
-from ._boundary._delays import estimate_channel_delays
-from ._boundary._patches import Patches, make_patches
-from ._directed import DirectedConnectivity
-from ._io import read_nlgc
-from ._nlgc import compute_nlgc, compute_nlgc_array
-from ._results import NLGCConnectivity
-from ._rois import ROIConnectivity
-from ._two_stage import compute_two_stage_gc
+from ._prepare._delays import estimate_channel_delays
+from ._prepare._eigenmodes import make_patches
+from ._results._directed import DirectedConnectivity
+from ._results._io import read_nlgc
+from ._results._nlgc import NLGCConnectivity
+from ._results._rois import ROIConnectivity
 from .companions import compute_canonical_gc, compute_ladyns, compute_transfer_entropy

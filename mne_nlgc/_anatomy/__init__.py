@@ -1,1 +1,1 @@
-"""The template head, and where a recording's sensors lie on it."""
+"""The cortex and the head: patches, atlases, subjects and the template."""

@@ -15,8 +15,8 @@ import mne
 import numpy as np
 from platformdirs import user_cache_path
 
-from .._files import atomic_output
-from .._logging import warn
+from .._utils._files import atomic_output
+from .._utils._logging import warn
 
 T = TypeVar("T")
 

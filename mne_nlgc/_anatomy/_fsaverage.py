@@ -11,7 +11,7 @@ import nibabel
 import numpy as np
 from nibabel import freesurfer
 
-from .._files import PathLike, atomic_output
+from .._utils._files import PathLike, atomic_output
 from ._cache import cache_folder
 
 SUBJECT = "fsaverage5"

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import mne
 import numpy as np
 
-from .._boundary._checks import name_some
+from .._utils._wording import name_some
 
 Positions = dict[str, np.ndarray]
 

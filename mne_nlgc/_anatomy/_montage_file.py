@@ -6,10 +6,10 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._boundary._checks import name_some
-from .._files import PathLike
-from .._logging import logger
-from .._spreadsheet import Sheet, parse_number, read_sheet
+from .._utils._files import PathLike
+from .._utils._logging import logger
+from .._utils._spreadsheet import Sheet, parse_number, read_sheet
+from .._utils._wording import name_some
 from ._montage import Positions, builtin_montage, head_positions, match_electrodes
 
 _TABLES = (".csv", ".tsv", ".txt")

@@ -11,7 +11,7 @@ from mne.transforms import apply_trans
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from .._boundary._checks import name_some
+from .._utils._wording import name_some
 from ._conductor import inner_skull, scalp_distances
 from ._fsaverage import MNE_FILES, SUBJECT, head_to_mri
 from ._montage import Positions, standard_positions

@@ -8,9 +8,10 @@ import mne
 import numpy as np
 from mne.transforms import Transform, apply_trans
 
-from .._boundary._checks import check_type, name_some
-from .._core._threads import single_thread
-from .._logging import log_level, logger
+from .._core.runtime._threads import single_thread
+from .._utils._checks import check_type
+from .._utils._logging import log_level, logger
+from .._utils._wording import name_some
 from ._cache import cached, digest
 from ._conductor import Conductor
 from ._fsaverage import SUBJECT, head_to_mri, make_source_space, template_subjects_dir

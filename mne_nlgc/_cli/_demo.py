@@ -9,10 +9,10 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._boundary._checks import check_int
-from .._nlgc import compute_nlgc
-from .._results import NLGCConnectivity
-from .._text import count
+from .._analysis._nlgc import compute_nlgc
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_int
+from .._utils._wording import count
 from ..simulation import (
     SimulatedNetwork,
     make_template_head,

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._files import atomic_output, check_output
-from .._results import NLGCConnectivity
-from .._text import write_csv
+from .._results._nlgc import NLGCConnectivity
+from .._utils._files import atomic_output, check_output
+from .._utils._spreadsheet import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from .._analysis._from_files import InputFiles, means_ad_hoc
 from .._anatomy._fsaverage import find_subjects_dir
 from .._anatomy._montage_file import find_montage
-from .._from_files import InputFiles, means_ad_hoc
 from ._outputs import (
     check_subjects_dir,
     node_names,

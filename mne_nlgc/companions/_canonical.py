@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._boundary._checks import check_choice, check_int, check_probability, check_seed
 from .._core.canonical import MEASURES, CanonicalFit, fit_canonical
-from .._directed import DirectedConnectivity
-from .._logging import log_level, make_runner, warn
+from .._results._directed import DirectedConnectivity
+from .._utils._checks import check_choice, check_int, check_probability, check_seed
+from .._utils._logging import log_level, warn
+from .._utils._runner import make_runner
 from ._checks import check_independent, check_permutations, correlate, lagged_segments
 from ._signals import read_groups
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._boundary._checks import check_int, check_memory, name_some
 from .._core._lagged import MIN_SAMPLES
-from .._logging import logger, warn
+from .._utils._checks import check_int, check_memory
+from .._utils._logging import logger, warn
+from .._utils._wording import name_some
 from ._signals import Signals
 
 # Of a correlation matrix. Data stored in single precision leave about 1e-14.

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._boundary._checks import check_int, name_some
+from .._utils._checks import check_int
+from .._utils._wording import name_some
 
 
 def resolve_groups(groups: dict[Any, Any], names: list[str]) -> dict[str, list[str]]:

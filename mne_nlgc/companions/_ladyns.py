@@ -7,9 +7,10 @@ import numpy as np
 from mne.time_frequency import morlet
 from scipy.signal import fftconvolve
 
-from .._boundary._checks import check_int, check_number, check_probability, check_seed
 from .._core.ladyns import Options, fit_ladyns
-from .._logging import log_level, logger, make_runner, warn
+from .._utils._checks import check_int, check_number, check_probability, check_seed
+from .._utils._logging import log_level, logger, warn
+from .._utils._runner import make_runner
 from ._checks import check_independent, check_permutations, correlate
 from ._ladyns_result import LaDynSConnectivity, wrap_ladyns
 from ._signals import Signals, read_groups

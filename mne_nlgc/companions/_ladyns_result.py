@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._core.ladyns import Coupling, LaDynSFit
-from .._directed import DirectedConnectivity
-from .._text import count
+from .._results._directed import DirectedConnectivity
+from .._utils._wording import count
 from ._signals import Signals
 
 if TYPE_CHECKING:

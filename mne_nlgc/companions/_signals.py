@@ -7,17 +7,11 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._activity import SourceActivity
-from .._boundary._atlas import HEMIS
-from .._boundary._channels import pick_names
-from .._boundary._checks import (
-    check_int,
-    check_number,
-    check_real_array,
-    check_type,
-    name_some,
-)
-from .._boundary._segments import (
+from .._analysis._activity import SourceActivity
+from .._anatomy._atlas import HEMIS
+from .._anatomy._labels import AnyLabel, label_vertices
+from .._prepare._channels import pick_names
+from .._prepare._segments import (
     Instance,
     Stretch,
     array_stretch,
@@ -25,8 +19,9 @@ from .._boundary._segments import (
     list_instances,
     read_checked,
 )
-from .._graph import AnyLabel, label_vertices
-from .._logging import logger, warn
+from .._utils._checks import check_int, check_number, check_real_array, check_type
+from .._utils._logging import logger, warn
+from .._utils._wording import name_some
 from ._groups import check_distinct, consecutive_rows, resolve_groups
 
 # Components weaker than this share of a label's first are rounding error.

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._boundary._checks import check_choice, check_int, check_probability, check_seed
 from .._core.transfer_entropy import (
     ESTIMATORS,
     TransferEntropyFit,
     fit_transfer_entropy,
 )
-from .._directed import DirectedConnectivity
-from .._logging import log_level, logger, make_runner
+from .._results._directed import DirectedConnectivity
+from .._utils._checks import check_choice, check_int, check_probability, check_seed
+from .._utils._logging import log_level, logger
+from .._utils._runner import make_runner
 from ._checks import (
     check_independent,
     check_permutations,

@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._core._influence import spectral_radius
 from .._core._residuals import compare
-from .._logging import log_level
-from .._results import NLGCConnectivity
-from .._text import count
+from .._results._nlgc import NLGCConnectivity
+from .._utils._logging import log_level
+from .._utils._wording import count
 from ._recording import segments_of
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 
 from .. import __version__
-from .._boundary._checks import check_type
 from .._core.spectral import MIN_SUPPORT
-from .._results import NLGCConnectivity
-from .._text import count
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_type
+from .._utils._wording import count
 from ._recording import check_result
 from ._surrogates import SurrogateCheck
 

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._boundary._again import record_again
-from .._boundary._checks import check_type
-from .._boundary._prepare import Prepared, prepare_again
-from .._boundary._whitening import Sensors
-from .._core import em
+from .._analysis._methods import Method
+from .._analysis._two_stage import _patch_filters
+from .._core import two_stage
 from .._core._model import NetworkFit
-from .._core._runner import Runner
-from .._logging import log_level
-from .._methods import Method
-from .._results import NLGCConnectivity
-from .._two_stage import _patch_filters
+from .._core.runtime._runner import Runner
+from .._prepare._as_fitted import record_again
+from .._prepare._pipeline import Prepared, prepare_again
+from .._prepare._whitening import Sensors
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_type
+from .._utils._logging import log_level
 
 
 def check_result(con: Any) -> None:
@@ -43,7 +43,7 @@ def fit_again(prepared: Prepared, forward: Any) -> NetworkFit:
     with log_level("error"):
         if settings["method"] == "two-stage":
             inverse, snr = settings["inverse"], settings["snr"]
-            return em.fit_two_stage(
+            return two_stage.fit_two_stage(
                 prepared.recording,
                 _patch_filters(prepared, forward, inverse, snr),
                 runner=Runner(),

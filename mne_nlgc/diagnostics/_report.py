@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 
-from .._boundary._checks import check_type
-from .._files import PathLike
-from .._logging import log_level
-from .._results import NLGCConnectivity
-from .._text import html_table
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_type
+from .._utils._files import PathLike
+from .._utils._html import html_table
+from .._utils._logging import log_level
 from ..measures import compute_spectrum
 from ._fit import check_fit
 from ._paragraph import describe_methods

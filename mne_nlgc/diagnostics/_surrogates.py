@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._boundary._checks import check_int, check_seed
-from .._boundary._prepare import Prepared
 from .._core._model import NetworkFit
 from .._core._surrogates import separate, shift_apart
-from .._logging import log_level, logger, make_runner
-from .._results import NLGCConnectivity
-from .._text import count
+from .._prepare._pipeline import Prepared
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_int, check_seed
+from .._utils._logging import log_level, logger
+from .._utils._runner import make_runner
+from .._utils._wording import count
 from ._recording import fit_again, prepare_as
 
 if TYPE_CHECKING:

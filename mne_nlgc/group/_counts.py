@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._boundary._checks import check_choice, name_some
-from .._files import PathLike
-from .._lobes import LOBES
-from .._results import NLGCConnectivity
+from .._anatomy._lobes import LOBES
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_choice
+from .._utils._files import PathLike
+from .._utils._wording import name_some
 from ._nodes import as_networks, check_patch_networks
 
 Lobes = str | Sequence[str] | Mapping[str, Sequence[str]]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._boundary._checks import check_int, check_probability, check_seed, check_type
 from .._core._permutation import permute_groups, permute_pairs
-from .._directed import DirectedConnectivity
-from .._files import PathLike
-from .._logging import warn
+from .._results._directed import DirectedConnectivity
+from .._utils._checks import check_int, check_probability, check_seed, check_type
+from .._utils._files import PathLike
+from .._utils._logging import warn
 from ._nodes import Rois, as_networks, stack_networks
 
 

@@ -12,12 +12,12 @@ from mne_connectivity import Connectivity
 from scipy.spatial import KDTree
 
 from .._anatomy._fsaverage import find_subjects_dir
-from .._boundary._checks import check_choice, check_real_array
-from .._boundary._patches import Patches
-from .._files import PathLike
-from .._graph import HEMIS, AnyLabel, LabelRecord, label_vertices
-from .._results import NLGCConnectivity
-from .._subjects import subject_folder
+from .._anatomy._labels import HEMIS, AnyLabel, LabelRecord, label_vertices
+from .._anatomy._patches import Patches
+from .._anatomy._subjects import subject_folder
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_choice, check_real_array
+from .._utils._files import PathLike
 
 Rois = str | Sequence[AnyLabel] | Patches | None
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._boundary._checks import check_number
+from .._utils._checks import check_number
 from ._counts import check_columns
 
 if TYPE_CHECKING:

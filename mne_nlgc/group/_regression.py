@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from .._extras import import_extra
+from .._utils._extras import import_extra
 from ._counts import check_columns
 
 _NEVER = 1e-6  # of the mean count; a smaller fitted count is on its way to 0

@@ -15,18 +15,19 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from .._analysis._from_files import InputFiles, one_line, read_electrodes
+from .._analysis._nlgc import compute_nlgc
+from .._anatomy._labels import AnyLabel, LabelRecord
 from .._anatomy._montage_file import find_montage
-from .._boundary._checks import name_some
-from .._boundary._patches import Patches
+from .._anatomy._patches import Patches
 from .._core._records import fingerprint
-from .._files import PathLike, atomic_output, check_output
-from .._from_files import InputFiles, one_line, read_electrodes
-from .._graph import AnyLabel, LabelRecord
-from .._io import read_nlgc
-from .._logging import log_level, logger, make_runner, warn
-from .._nlgc import compute_nlgc
-from .._results import NLGCConnectivity
-from .._text import count, write_csv
+from .._results._io import read_nlgc
+from .._results._nlgc import NLGCConnectivity
+from .._utils._files import PathLike, atomic_output, check_output
+from .._utils._logging import log_level, logger, warn
+from .._utils._runner import make_runner
+from .._utils._spreadsheet import write_csv
+from .._utils._wording import count, name_some
 from ._counts import join_design
 from ._table import SUMMARY_COLUMNS, Row, read_table
 

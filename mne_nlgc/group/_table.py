@@ -5,9 +5,9 @@ import unicodedata
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from .._boundary._checks import name_some
-from .._from_files import InputFiles, means_ad_hoc
-from .._spreadsheet import Sheet, is_number, parse_number, read_sheet
+from .._analysis._from_files import InputFiles, means_ad_hoc
+from .._utils._spreadsheet import Sheet, is_number, parse_number, read_sheet
+from .._utils._wording import name_some
 from ._counts import COUNT_COLUMNS
 
 _REQUIRED = ("subject", "recording")

@@ -8,14 +8,14 @@ from mne_connectivity import SpectralConnectivity
 from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
-from .._boundary._checks import check_choice, check_int, check_real_array, check_type
 from .._core import _influence
 from .._core._model import LatentModel
-from .._directed import DirectedConnectivity
-from .._io import Saved, Storable, as_json
-from .._logging import warn
-from .._results import NLGCConnectivity
-from .._text import count
+from .._results._directed import DirectedConnectivity
+from .._results._io import Saved, Storable, as_json
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_choice, check_int, check_real_array, check_type
+from .._utils._logging import warn
+from .._utils._wording import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._boundary._checks import check_type
-from .._directed import DirectedConnectivity
-from .._extras import import_extra
+from .._results._directed import DirectedConnectivity
+from .._utils._checks import check_type
+from .._utils._extras import import_extra
 
 if TYPE_CHECKING:
     import networkx

@@ -10,12 +10,12 @@ import pandas as pd
 from mne_connectivity import TemporalConnectivity
 from numpy.typing import ArrayLike
 
-from .._boundary._checks import check_int, check_number, check_real_array
-from .._boundary._segments import Instance, list_instances
-from .._logging import log_level, logger, warn
-from .._nlgc import compute_nlgc
-from .._results import NLGCConnectivity
-from .._text import count
+from .._analysis._nlgc import compute_nlgc
+from .._prepare._segments import Instance, list_instances
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_int, check_number, check_real_array
+from .._utils._logging import log_level, logger, warn
+from .._utils._wording import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

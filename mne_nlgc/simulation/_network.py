@@ -9,10 +9,12 @@ import mne
 import numpy as np
 from scipy.signal import lfilter
 
-from .._boundary._checks import check_int, check_number, check_seed
-from .._boundary._patches import Patches, lay_out_patches, with_eigenmodes
+from .._anatomy._patches import Patches
+from .._anatomy._regions import lay_out_patches
 from .._core._influence import spectral_radius
-from .._text import count
+from .._prepare._eigenmodes import with_eigenmodes
+from .._utils._checks import check_int, check_number, check_seed
+from .._utils._wording import count
 from ._dynamics import draw_coefs, draw_pairs, run_var
 from ._patterns import focal_patterns, mixture_patterns
 from ._sensors import SensorModel, make_sensor_model

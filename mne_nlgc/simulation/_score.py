@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._boundary._checks import check_type
-from .._boundary._patches import Patches
+from .._anatomy._patches import Patches
+from .._utils._checks import check_type
 from ._network import SimulatedNetwork, patch_links
 
 _N_NEIGHBOURS = 6

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._boundary._checks import check_type
-from .._boundary._forward import check_forward, normal_gain
+from .._prepare._forward import check_forward, normal_gain
+from .._utils._checks import check_type
 
 _GEOMETRY = ("loc", "coil_type", "coord_frame")
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import imsave
 
-from .._boundary._checks import check_choice
-from .._files import PathLike, atomic_output
-from .._graph import Graph
-from .._logging import logger
+from .._utils._checks import check_choice
+from .._utils._files import PathLike, atomic_output
+from .._utils._logging import logger
 from ._brain_flat import draw_views, figure_size
 from ._cortex import VIEWS, read_cortex
+from ._graph import Graph
 from ._probe import obstacle
 from ._style import Scale, finish, new_figure
 
 if TYPE_CHECKING:
-    from .._directed import DirectedConnectivity
+    from .._results._directed import DirectedConnectivity
 
 _BACKENDS = ("brain", "pyvista", "matplotlib")
 

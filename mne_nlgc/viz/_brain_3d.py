@@ -7,8 +7,9 @@ import mne
 import numpy as np
 import pyvista
 
-from .._graph import HEMIS, Graph
+from .._anatomy._labels import HEMIS
 from ._cortex import VIEWS, Cortex, node_positions
+from ._graph import Graph
 from ._probe import has_display
 from ._style import GREY, INK, UNDIRECTED_TEXT, Scale
 

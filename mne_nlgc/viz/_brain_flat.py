@@ -8,10 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import FancyArrowPatch
 
-from .._graph import HEMIS, Graph
-from .._text import plot_text
+from .._anatomy._labels import HEMIS
 from ._cortex import VIEWS, Cortex, node_positions
-from ._style import GREY, INK, UNDIRECTED_TEXT, Scale, node_hemis, shown_nodes
+from ._graph import Graph
+from ._style import (
+    GREY,
+    INK,
+    UNDIRECTED_TEXT,
+    Scale,
+    node_hemis,
+    plot_text,
+    shown_nodes,
+)
 
 _LATERAL = {"left": "lh", "right": "rh"}
 _LIGHT = np.array([-0.3, 0.4, 0.866])  # right, up and towards the viewer

@@ -8,8 +8,7 @@ from matplotlib.patches import Circle, FancyArrowPatch, Wedge
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
-from .._graph import Graph
-from .._text import plot_text
+from ._graph import Graph
 from ._style import (
     GREY,
     UNDIRECTED_TEXT,
@@ -17,6 +16,7 @@ from ._style import (
     finish,
     new_figure,
     node_hemis,
+    plot_text,
     shown_nodes,
 )
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from nibabel.freesurfer import read_geometry, read_morph_data
 
-from .._files import PathLike
-from .._graph import HEMIS, AnyLabel, label_vertices
-from .._subjects import subject_folder
+from .._anatomy._labels import HEMIS, AnyLabel, label_vertices
+from .._anatomy._subjects import subject_folder
+from .._utils._files import PathLike
 
 # The direction to the viewer, and the one that points up, in MRI coordinates.
 VIEWS = {

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from .._text import plot_text
-from ._style import GREY, INK, finish, new_figure
+from ._style import GREY, INK, finish, new_figure, plot_text
 
 if TYPE_CHECKING:
     from ..companions import LaDynSConnectivity

@@ -8,10 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 
-from .._graph import Graph
-from .._lobes import LOBES
-from .._text import plot_text
-from ._style import GREY, INK, Scale, finish, new_figure
+from .._anatomy._lobes import LOBES
+from ._graph import Graph
+from ._style import GREY, INK, Scale, finish, new_figure, plot_text
 
 _RADIUS = 0.29  # of a node; the nodes lie on a circle of radius 1 or more
 _FAINT = 0.02  # of the colour scale's end; weaker arrows only clutter

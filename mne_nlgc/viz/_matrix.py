@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._graph import Graph
-from .._text import plot_text
+from ._graph import Graph
 from ._style import (
     GREY,
     INK,
@@ -16,6 +15,7 @@ from ._style import (
     finish,
     new_figure,
     node_hemis,
+    plot_text,
     shown_nodes,
 )
 

@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._text import plot_text
-from ._style import GREY, INK, finish, new_figure
+from ._style import GREY, INK, finish, new_figure, plot_text
 
 _RED = "#c0392b"
 

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from .._text import plot_text
-from ._style import GREY, INK, finish, new_figure
+from ._style import GREY, INK, finish, new_figure, plot_text
 
 _CHOSEN = "#d7301f"
 _AXIS_LABELS = {

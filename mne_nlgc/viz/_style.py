@@ -11,10 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import ArrowStyle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .._boundary._checks import check_choice
-from .._graph import Graph
-from .._lobes import lobe_rank
-from .._text import plot_text
+from .._anatomy._lobes import lobe_rank
+from .._utils._checks import check_choice
+from ._graph import Graph
 
 INK = "#333333"
 GREY = "#808080"
@@ -125,3 +124,8 @@ def finish(artist: Any, show: bool) -> Figure:
         if plt.get_backend().lower() not in silent:
             plt.show()
     return fig
+
+
+def plot_text(text: object) -> str:
+    """Return ``text`` so that Matplotlib does not read it as mathematics."""
+    return str(text).replace("$", r"\$")

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mne_nlgc import compute_nlgc, fit_template_head, read_nlgc
 from mne_nlgc._anatomy import _cache, _conductor
 from mne_nlgc._anatomy._fsaverage import MNE_FILES, head_to_mri
-from mne_nlgc._boundary._forward import normal_gain
-from mne_nlgc._boundary._inputs import mne_inputs
+from mne_nlgc._prepare._forward import normal_gain
+from mne_nlgc._prepare._inputs import mne_inputs
 
 
 def inputs_of(inst, forward=None, **options):

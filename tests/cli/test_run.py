@@ -10,9 +10,9 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 from mne_nlgc import compute_nlgc, read_nlgc
+from mne_nlgc._analysis._from_files import InputFiles, read_recording
 from mne_nlgc._cli import _demo, _run
 from mne_nlgc._cli._parser import analysis_options, make_parser
-from mne_nlgc._from_files import InputFiles, read_recording
 
 
 @pytest.fixture
@@ -107,7 +107,9 @@ def test_a_format_of_several_files(tmp_path, small_study):
 
 
 def test_patches_may_name_an_annotation(head, small_study, raw_file, monkeypatch):
-    monkeypatch.setattr("mne_nlgc._from_files.compute_nlgc", lambda *_, **kw: kw)
+    monkeypatch.setattr(
+        "mne_nlgc._analysis._from_files.compute_nlgc", lambda *_, **kw: kw
+    )
     forward = small_study / "head-fwd.fif"
     files = InputFiles(recordings=(raw_file,), forward=forward, noise_cov=None)
     options = files.analyse(patches="aparc", subjects_dir=head.subjects_dir)

@@ -8,8 +8,8 @@ from statsmodels.multivariate.cancorr import CanCorr
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import grangercausalitytests
 
+from benchmarks._experiments import simulate_two_regions
 from mne_nlgc import compute_canonical_gc
-from mne_nlgc.companions._experiments import simulate_two_regions
 
 GROUPS = [range(4), range(4, 8)]
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter1d
 from statsmodels.multivariate.cancorr import CanCorr
 
+from benchmarks._experiments import BURSTS, simulate_shared_bursts
 from mne_nlgc import compute_ladyns
-from mne_nlgc.companions._experiments import BURSTS, simulate_shared_bursts
 
 OPTIONS = {
     "groups": {"a": [0, 1], "b": [2, 3]},

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
+from benchmarks._experiments import simulate_random_network
 from mne_nlgc import compute_transfer_entropy
-from mne_nlgc.companions._experiments import simulate_random_network
 
 
 @pytest.fixture(scope="module")

@@ -90,7 +90,7 @@ def test_a_killed_worker_still_leaves_a_summary(finished, folder, monkeypatch):
     def die(*args):
         raise TerminatedWorkerError
 
-    monkeypatch.setattr("mne_nlgc._core._runner.Runner.map", die)
+    monkeypatch.setattr("mne_nlgc._core.runtime._runner.Runner.map", die)
     (folder / "out" / finished[1]["result"][1]).unlink()
     summary = rerun(folder)
     assert list(summary["outcome"]) == ["reused", "failed", "reused"]

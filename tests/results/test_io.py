@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
-from mne_nlgc import NLGCConnectivity, _io, read_nlgc
-from mne_nlgc._boundary._whitening import Sensors
-from mne_nlgc._directed import DirectedConnectivity
+from mne_nlgc import NLGCConnectivity, read_nlgc
+from mne_nlgc._prepare._whitening import Sensors
+from mne_nlgc._results import _io
+from mne_nlgc._results._directed import DirectedConnectivity
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "version1-nlgc.nc"
 
@@ -156,7 +157,7 @@ def test_subclass_keeps_its_details(tmp_path, monkeypatch):
     class Subclass(DirectedConnectivity):
         _kind, _details_type = "roi", Details
 
-    monkeypatch.setattr("mne_nlgc._rois.ROIConnectivity", Subclass)
+    monkeypatch.setattr("mne_nlgc._results._rois.ROIConnectivity", Subclass)
     spectra = np.arange(6).reshape(2, 3).T * (1 + 2j)
     details = Details(spectra, np.arange(3, dtype=">f4"), np.array([1j, -1]))
     read = reread(Subclass(np.eye(2), method="m", details=details), tmp_path)

@@ -5,7 +5,7 @@ from matplotlib.patches import ArrowStyle, FancyArrowPatch
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import distance_transform_edt
 
-from mne_nlgc._directed import DirectedConnectivity
+from mne_nlgc._results._directed import DirectedConnectivity
 
 
 def arrows_and_lines(ax):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_nlgc._directed import DirectedConnectivity
+from mne_nlgc._results._directed import DirectedConnectivity
 
 
 def ends(table):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._model import LatentModel, NetworkFit, Recording
-from .._runner import Runner
+from ..runtime._runner import Runner
 from ._deviance import detect_links, estimate_bias, present_links, refit_link
 from ._iteration import Estimate, is_stable, run_em
 from ._latent import to_model

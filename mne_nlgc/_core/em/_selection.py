@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runner import Runner
+from ..runtime._runner import Runner
 from ._deviance import present_links
 from ._expectation import infer
 from ._iteration import TOLERANCE, run_em

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._runner import Runner
+from ..runtime._runner import Runner
 from ._clusters import Cluster, excursion_test, standardize, to_pvalues
 from ._latent import Latent, Trials, band, fit_latent
 from ._lead import centre, lead_pvalue, partial_r2

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 from .._model import LatentModel, NetworkFit, Recording
-from .._runner import Runner
 from .._significance import control_fdr, youden_j
-from .._threads import single_thread
+from ..runtime._runner import Runner
+from ..runtime._threads import single_thread
 from ._curvature import Curvature
 from ._lag_test import lag_pvalues
 from ._latent import from_latent, to_latent

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from .._lagged import Blocks, embed
-from .._runner import Runner
+from ..runtime._runner import Runner
 from ._gaussian import Gaussian
 from ._kraskov import Kraskov
 from ._search import Embedding, Estimator, Search

@@ -9,17 +9,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.api import OLS
 
-from mne_nlgc._core._runner import Runner
 from mne_nlgc._core.em import (
     _deviance,
     _fit,
     _iteration,
     _selection,
     fit_em,
-    fit_two_stage,
     refit_without,
 )
 from mne_nlgc._core.em._selection import choose_stable, split_fold
+from mne_nlgc._core.runtime._runner import Runner
+from mne_nlgc._core.two_stage import fit_two_stage
 
 SIGNS = np.zeros((5, 5), int)
 SIGNS[0, 1], SIGNS[1, 2] = 1, -1

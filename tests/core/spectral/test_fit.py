@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
 from mne_nlgc._core._model import Recording
-from mne_nlgc._core._runner import Runner
+from mne_nlgc._core.runtime._runner import Runner
 from mne_nlgc._core.spectral import fit_spectral, refit_without
 
 N_CHANNELS, N_PATCHES = 24, 6

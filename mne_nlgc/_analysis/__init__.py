@@ -1,0 +1,1 @@
+"""The analyses: each prepares a recording, fits it and returns a result."""

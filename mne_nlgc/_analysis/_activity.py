@@ -1,0 +1,209 @@
+"""The time course of each patch under a fitted model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._anatomy._patches import Patches
+from .._core import em, spectral
+from .._core._model import LatentModel, Recording
+from .._core._wiener import signal_currents, wiener_signals
+from .._core.runtime._threads import single_thread
+from .._prepare._as_fitted import record_again
+from .._prepare._segments import Instance
+from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_type
+from .._utils._logging import log_level
+from .._utils._wording import count, name_some
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SourceActivity:
+    """Smoothed activity, from :func:`compute_source_activity`.
+
+    Each list has an entry for every trial, or every unbroken stretch of a Raw.
+
+    Attributes
+    ----------
+    data : list of ndarray, each of shape (n_patches, n_times)
+        The activity of each patch in A·m: the amplitude of the pattern of currents,
+        of unit norm and positive sum, that holds most of the patch's power under the
+        full model. It is 0 for a patch in which the model has no signal.
+    times : list of ndarray, each of shape (n_times,)
+        In s as in ``inst.times``, at the model's rate.
+    signals : list of ndarray, each of shape (n_signals, n_times)
+        The model's own signals.
+    currents : ndarray, shape (n_sources, n_signals)
+        The current that a unit of each signal puts on each source, in A·m.
+    patches : Patches
+        The nodes.
+    """
+
+    data: list[np.ndarray]
+    times: list[np.ndarray]
+    signals: list[np.ndarray]
+    currents: np.ndarray
+    patches: Patches
+
+    def to_stc(self, segment: int = 0) -> mne.SourceEstimate:
+        """Return the currents at every source of the forward model.
+
+        Parameters
+        ----------
+        segment : int
+            The trial or unbroken stretch.
+
+        Returns
+        -------
+        stc : mne.SourceEstimate
+            In A·m along the cortical normal. It has all the signals of each patch.
+        """
+        if self.patches.source_vertices is None:
+            raise ValueError(
+                "A result of compute_nlgc_array has no cortex. The currents of its "
+                "sources are activity.currents @ activity.signals[segment]."
+            )
+        check_type("segment", segment, Integral, "an integer")
+        if not -len(self.data) <= segment < len(self.data):
+            raise IndexError(f"segment must be below {len(self.data)}, got {segment}.")
+        times = self.times[segment]
+        return mne.SourceEstimate(
+            self.currents @ self.signals[segment],
+            [vertices.copy() for vertices in self.patches.source_vertices],
+            tmin=times[0],
+            tstep=(times[-1] - times[0]) / (len(times) - 1),
+            subject=self.patches.subject,
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<SourceActivity | {count(len(self.patches), 'patch')}, "
+            f"{count(sum(map(len, self.times)), 'sample')} in "
+            f"{count(len(self.data), 'segment')}>"
+        )
+
+
+def compute_source_activity(
+    con: NLGCConnectivity,
+    inst: Instance | Sequence[Instance] | ArrayLike,
+    forward: mne.Forward | ArrayLike,
+    *,
+    without: tuple[int | str, int | str] | None = None,
+    verbose: bool | str | int | None = None,
+) -> SourceActivity:
+    """Estimate the activity of each patch from the fitted model and a recording.
+
+    The estimate is the mean given the whole of each trial or stretch: by the Kalman
+    smoother for ``method="em"``, and by a Wiener filter over the analysed band for
+    ``method="spectral"``. The first and last few samples are the least certain.
+
+    Parameters
+    ----------
+    con : NLGCConnectivity
+        From :func:`compute_nlgc` or :func:`compute_nlgc_array`.
+    inst : mne.io.Raw | mne.Epochs | mne.Evoked | list | array
+        The recording that was analysed, or another with the same channels and head
+        position. It is prepared as it was for the fit: cropped, resampled, whitened,
+        and rid of the evoked response if that was removed.
+    forward : mne.Forward | array, shape (n_channels, n_sources)
+        The forward model, or the gain, that was used for the fit.
+    without : tuple of (int | str) | None
+        A link ``(source, target)``, by index or name. The model is fitted to ``inst``
+        again without it, and gives the activity in place of the full model.
+    verbose : bool | str | int | None
+        The log level, as in :func:`mne.set_log_level`.
+
+    Returns
+    -------
+    activity : SourceActivity
+        Its ``data`` are arrays, and ``to_stc()`` gives an :class:`mne.SourceEstimate`.
+    """
+    check_type("con", con, NLGCConnectivity, "the result of compute_nlgc")
+    settings, patches = con.settings, con.patches
+    if settings.get("method") not in ("em", "spectral") or con.sensors is None:
+        raise ValueError(
+            "Source activity needs a result of compute_nlgc or compute_nlgc_array, and "
+            f"this one has the method {con.method!r}. For an inverse solution, use "
+            "mne.minimum_norm or mne.inverse_sparse."
+        )
+    link = None if without is None else _find_link(without, patches.names)
+    with log_level(verbose), single_thread():
+        recording, starts = record_again(inst, forward, con.sensors, patches, settings)
+        signals, currents = _smooth(con, con.model, recording)
+        patterns = _main_patterns(con.model, patches, signals, currents)
+        model = con.model
+        if link is not None:
+            model = _refit(con, recording, link)
+            signals, currents = _smooth(con, model, recording)
+    own = model.patches == np.arange(len(patches))[:, None]
+    readout = patterns @ currents * own
+    return SourceActivity(
+        data=[readout @ series for series in signals],
+        times=[
+            start + np.arange(series.shape[1]) / recording.sfreq
+            for start, series in zip(starts, signals)
+        ],
+        signals=signals,
+        currents=currents,
+        patches=patches,
+    )
+
+
+def _smooth(
+    con: NLGCConnectivity, model: LatentModel, recording: Recording
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return `SourceActivity.signals` and ``currents``."""
+    currents = signal_currents(model, recording, max(map(len, con.patches.eigenmodes)))
+    if con.settings["method"] == "em":
+        return em.smooth_signals(model, recording.segments), currents
+    return wiener_signals(model, recording), currents
+
+
+def _refit(
+    con: NLGCConnectivity, recording: Recording, link: tuple[int, int]
+) -> LatentModel:
+    if con.settings["method"] == "em":
+        options = {name: con.settings[name] for name in ("penalty", "penalty_norm")}
+        return em.refit_without(recording, con.fit, *link, **options)
+    return spectral.refit_without(recording, con.fit, *link)
+
+
+def _main_patterns(
+    model: LatentModel,
+    patches: Patches,
+    signals: list[np.ndarray],
+    currents: np.ndarray,
+) -> np.ndarray:
+    """Return each patch's first principal pattern, shape (n_patches, n_sources)."""
+    power = sum((series @ series.T for series in signals), np.zeros(()))
+    patterns = np.zeros((len(patches), len(currents)))
+    for patch in np.unique(model.patches[model.patches >= 0]):
+        own, members = model.patches == patch, patches.members[patch]
+        basis, mixing = np.linalg.qr(currents[np.ix_(members, own)])
+        axes = np.linalg.eigh(mixing @ power[np.ix_(own, own)] @ mixing.T).eigenvectors
+        pattern = basis @ axes[:, -1]
+        patterns[patch, members] = pattern if pattern.sum() >= 0 else -pattern
+    return patterns
+
+
+def _find_link(without: Any, names: Sequence[str]) -> tuple[int, int]:
+    if not isinstance(without, tuple | list | np.ndarray) or len(without) != 2:
+        raise ValueError(f"without must be a pair (source, target), got {without!r}.")
+    ends = []
+    for end in without:
+        if isinstance(end, str) and end in names:
+            end = names.index(end)
+        if not (isinstance(end, Integral) and 0 <= int(end) < len(names)):
+            raise ValueError(
+                f"There is no patch {end!r}. Give an index below {len(names)}, or one "
+                f"of {name_some(names)}."
+            )
+        ends.append(int(end))
+    if ends[0] == ends[1]:
+        raise ValueError(f"without must name two different patches, got {without!r}.")
+    return ends[0], ends[1]

@@ -1,0 +1,296 @@
+"""Network Localized Granger Causality, from MNE objects or from arrays."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._anatomy._patches import Patches
+from .._prepare._delays import ChannelDelays
+from .._prepare._inputs import array_inputs
+from .._prepare._pipeline import prepare, prepare_inputs
+from .._prepare._segments import Instance
+from .._results._nlgc import NLGCConnectivity
+from .._utils._logging import log_level
+from ._methods import choose_method
+
+
+def compute_nlgc(
+    inst: Instance | Sequence[Instance],
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    method: Literal["spectral", "em"] = "spectral",
+    patches: str | Sequence[mne.Label] | Patches = "ico1",
+    n_eigenmodes: int | float | None = None,
+    order: int | Literal["aic"] = 2,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    sfreq: float | None = None,
+    picks: Any = None,
+    rank: int | str | dict[str, int] | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    fdr: float = 0.001,
+    remove_evoked: bool | Literal["auto"] = "auto",
+    channel_delays: ChannelDelays = "auto",
+    subjects_dir: str | os.PathLike | None = None,
+    lag_alpha: float | None = 0.001,
+    n_resamples: int = 0,
+    random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    penalty: float | Literal["cv"] = "cv",
+    penalty_norm: Literal["l1", "l2"] = "l1",
+    innovations: Literal["diagonal", "block"] = "diagonal",
+    checkpoint: str | os.PathLike | None = None,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> NLGCConnectivity:
+    """Find which cortical patches drive which, straight from MEG or EEG sensors.
+
+    Network Localized Granger Causality (Soleimani et al., 2022) fits the sources and
+    their links in one model, and tests each link against the model without it.
+    :doc:`/preparing` says what to do to the data first, and what is done for you.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs | mne.Evoked | list
+        The recording, which need not be preloaded. A list of recordings with one head
+        position is pooled. Spans annotated as bad are left out, and no lag crosses a
+        gap, a join between runs or the end of a trial. An Evoked gives a warning.
+    forward : mne.Forward | None
+        On a surface source space, with free or fixed orientations. Currents are taken
+        normal to the cortex. None takes the head of :func:`fit_template_head`, and
+        leaves out channels that are not on the scalp, flat spans and slow drift.
+    noise_cov : mne.Covariance | None
+        Of the sensor noise, as from an empty room. None takes
+        :func:`mne.make_ad_hoc_cov`, which suits EEG.
+    method : "spectral" | "em"
+        ``"spectral"`` fits the pass band only, and allows for sources that fit no patch
+        exactly. ``"em"`` is the published procedure.
+    patches : str | list of mne.Label | Patches
+        The nodes: ``"ico0"``, ``"ico1"`` or ``"ico2"`` for 24, 84 or 324 patches,
+        labels, or the result of :func:`make_patches`.
+    n_eigenmodes : int | float | None
+        Eigenmodes of each patch, or the fraction of every patch's variance that they
+        must explain. None takes the number given to :func:`make_patches`, or else the
+        method's default: ``"spectral"`` chooses up to 12 from the data, and ``"em"``
+        takes 4.
+    order : int | "aic"
+        Lags of a link, in samples of the model's rate; ``"aic"`` chooses them.
+    fmin, fmax : float | None
+        The band in Hz. None takes the filter settings in ``inst.info``, cut further
+        where the spectrum shows a filter. For data above 100 Hz, ``fmax`` is at most 25
+        Hz unless it or ``sfreq`` is given. ``"em"`` filters the data to the band.
+    sfreq : float | None
+        The model's rate in Hz, to which the data are resampled. None takes the data's
+        own up to 100 Hz, and ``max(50, 2 * fmax)`` above that.
+    picks : str | array-like | slice | None
+        Channels by name, type or index; None takes all MEG and EEG. Those that the
+        data, the forward model or the covariance lacks or marks as bad are left out.
+    rank : None | "info" | "full" | int | dict
+        An upper limit on the rank: from the header, in all, or by type as in
+        ``{"meg": 69}``. None and ``"full"`` set none. Directions that the data or the
+        covariance do not span are always left out.
+    tmin, tmax : float | None
+        The part to analyse, in s as in ``inst.times``, both ends included.
+    fdr : float
+        The nominal false discovery rate, over all pairs of patches.
+    remove_evoked : bool | "auto"
+        Whether to subtract from Epochs the mean of each kind of event, whose
+        differences in latency look like links. It costs one trial of each kind.
+        ``"auto"`` does so if the trials are phase-locked.
+    channel_delays : "auto" | None | array-like | dict | list
+        Delays between the channels, as an amplifier that samples them in turn leaves
+        them. ``"auto"`` corrects those of the electrodes if they are clearly there, in
+        each recording on its own. None corrects nothing. Known delays are given in
+        seconds, positive for late: for each data channel as
+        :func:`estimate_channel_delays` returns them, or by name, or as a list with one
+        such set for each recording.
+    subjects_dir : path-like | None
+        The FreeSurfer subjects folder, whose ``aparc`` atlas gives the patches
+        anatomical names. None tries MNE's ``SUBJECTS_DIR``. The template head needs
+        none.
+    lag_alpha : float | None
+        For ``"spectral"``: the level of the lag test, which a link must also pass, and
+        which volume conduction alone cannot. None turns it off.
+    n_resamples : int
+        For ``"spectral"``: refits on resampled trials or blocks, which tell how often
+        each link is found, and how often reversed.
+    random_state : int | numpy.random.Generator | numpy.random.RandomState | None
+        For ``"spectral"``: seeds the resampling. Nothing else is random.
+    penalty : float | "cv"
+        For ``"em"``: the weight of the penalty on the VAR coefficients. It has no unit,
+        and with ``"l1"`` is roughly the weakest lagged correlation that enters the
+        model: 0.05 to 0.3 is usual. ``"cv"`` chooses it by cross-validation.
+    penalty_norm : "l1" | "l2"
+        For ``"em"``: the norm of the penalty.
+    innovations : "diagonal" | "block"
+        For ``"em"``: whether the eigenmodes of a patch are driven independently, as
+        published, or may be driven together.
+    checkpoint : path-like | None
+        A folder in which finished steps are kept. The same call then resumes where it
+        was stopped; other data or settings start afresh.
+    n_jobs : int | None
+        Workers for searches, reduced fits and resamples, -1 for all cores. None follows
+        :class:`joblib.parallel_config`. The result does not depend on it.
+    verbose : bool | str | int | None
+        The log level, as in :func:`mne.set_log_level`.
+
+    Returns
+    -------
+    con : NLGCConnectivity
+        The network, indexed ``[source, target]``. Its ``settings`` hold the band, rate
+        and rank that were used, the ``channel_delays`` that were corrected, and what
+        was ``assumed`` for want of a forward model or covariance.
+
+    See Also
+    --------
+    compute_nlgc_array : The same for arrays, and so for any source space.
+    compute_two_stage_gc : An inverse solution first, and Granger causality after it.
+    """
+    with log_level(verbose):
+        chosen = choose_method(
+            method,
+            order=order,
+            fdr=fdr,
+            n_jobs=n_jobs,
+            checkpoint=checkpoint,
+            lag_alpha=lag_alpha,
+            n_resamples=n_resamples,
+            random_state=random_state,
+            penalty=penalty,
+            penalty_norm=penalty_norm,
+            innovations=innovations,
+        )
+        prepared = prepare(
+            inst,
+            forward,
+            noise_cov,
+            patches=patches,
+            n_eigenmodes=n_eigenmodes,
+            fmin=fmin,
+            fmax=fmax,
+            sfreq=sfreq,
+            picks=picks,
+            rank=rank,
+            tmin=tmin,
+            tmax=tmax,
+            remove_evoked=remove_evoked,
+            channel_delays=channel_delays,
+            subjects_dir=subjects_dir,
+            needs=chosen.needs,
+        )
+        return chosen.run(prepared)
+
+
+def compute_nlgc_array(
+    data: ArrayLike | Sequence[ArrayLike],
+    gain: ArrayLike,
+    noise_cov: ArrayLike,
+    patch_index: ArrayLike,
+    *,
+    sfreq: float = 1.0,
+    names: Sequence[str] | None = None,
+    method: Literal["spectral", "em"] = "spectral",
+    n_eigenmodes: int | float | None = None,
+    order: int | Literal["aic"] = 2,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    model_sfreq: float | None = None,
+    rank: int | None = None,
+    fdr: float = 0.001,
+    remove_evoked: bool | Literal["auto"] = "auto",
+    lag_alpha: float | None = 0.001,
+    n_resamples: int = 0,
+    random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    penalty: float | Literal["cv"] = "cv",
+    penalty_norm: Literal["l1", "l2"] = "l1",
+    innovations: Literal["diagonal", "block"] = "diagonal",
+    checkpoint: str | os.PathLike | None = None,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> NLGCConnectivity:
+    """Find a directed network behind any linear mixture, given as arrays.
+
+    This is :func:`compute_nlgc` for volume and mixed source spaces, and for other
+    modalities. Data, gain and covariance must have had the same projections and
+    reference. The rows need not be sensors, so no delays between them are sought.
+
+    Parameters
+    ----------
+    data : array, shape ([n_epochs,] n_channels, n_times) | list of array
+        The recording. Trials in a list may differ in length.
+    gain : array, shape (n_channels, n_sources)
+        The field of each source. A free source takes three columns.
+    noise_cov : array, shape (n_channels, n_channels) | (n_channels,) | float
+        The covariance of the sensor noise, or its variance.
+    patch_index : array of int, shape (n_sources,)
+        The patch of each source, counted from 0 without a gap, or -1 for none.
+    sfreq : float
+        The data's rate in Hz. With the default, frequencies are in cycles a sample.
+    names : list of str | None
+        A name for each patch. None numbers them.
+    method : "spectral" | "em"
+        The default method, or the published one.
+    n_eigenmodes : int | float | None
+        Eigenmodes of each patch, or the fraction of variance that they must explain.
+    order : int | "aic"
+        Lags of a link, in samples of the model's rate.
+    fmin, fmax : float | None
+        The band in Hz. None takes all that the spectrum shows to be unfiltered.
+    model_sfreq : float | None
+        The model's rate in Hz. None takes the data's own up to 100 Hz, and
+        ``max(50, 2 * fmax)`` above that.
+    rank : int | None
+        An upper limit on the rank of the data.
+    fdr : float
+        The nominal false discovery rate, over all pairs of patches.
+    remove_evoked : bool | "auto"
+        Whether to subtract the mean of the trials; ``"auto"`` if they are phase-locked.
+    lag_alpha, n_resamples, random_state
+        The options of ``"spectral"``, as in :func:`compute_nlgc`.
+    penalty, penalty_norm, innovations
+        The options of ``"em"``, as in :func:`compute_nlgc`.
+    checkpoint : path-like | None
+        A folder in which finished steps are kept, so that the same call resumes.
+    n_jobs : int | None
+        Workers, -1 for all cores. None follows :class:`joblib.parallel_config`.
+    verbose : bool | str | int | None
+        The log level, as in :func:`mne.set_log_level`.
+
+    Returns
+    -------
+    con : NLGCConnectivity
+        The network, indexed ``[source, target]``. It has no cortex, and so neither
+        labels, ROIs nor a brain plot.
+    """
+    with log_level(verbose):
+        chosen = choose_method(
+            method,
+            order=order,
+            fdr=fdr,
+            n_jobs=n_jobs,
+            checkpoint=checkpoint,
+            lag_alpha=lag_alpha,
+            n_resamples=n_resamples,
+            random_state=random_state,
+            penalty=penalty,
+            penalty_norm=penalty_norm,
+            innovations=innovations,
+        )
+        inputs = array_inputs(
+            data,
+            gain,
+            noise_cov,
+            patch_index,
+            rate=sfreq,
+            band=(fmin, fmax, model_sfreq),
+            names=names,
+            rank=rank,
+        )
+        prepared = prepare_inputs(inputs, n_eigenmodes, remove_evoked, chosen.needs)
+        prepared.settings["data_sfreq"] = float(sfreq)
+        return chosen.run(prepared)

@@ -1,0 +1,97 @@
+"""Cortical patches: the nodes of a network."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import mne
+import numpy as np
+
+from ._atlas import HEMIS
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Patches:
+    """The cortical patches that are the nodes of a network.
+
+    Made by :func:`make_patches`. Every sequence has one entry a patch unless it says
+    otherwise. What describes the cortex is None for the patches of
+    :func:`compute_nlgc_array`.
+
+    Attributes
+    ----------
+    names : tuple of str
+        Unique names.
+    members : tuple of ndarray of int
+        The sources in each patch, as columns of the fixed-orientation gain.
+    eigenmodes : tuple of ndarray, each of shape (n_modes, n_members)
+        Orthonormal source patterns: the leading right singular vectors of the patch's
+        whitened gain. A patch with few sources has fewer than the others.
+    singular_values : tuple of ndarray, each of shape (n_modes,)
+        Their singular values, in noise standard deviations per A·m.
+    explained_variance : ndarray, shape (n_patches,)
+        Share of the whitened gain's variance that the eigenmodes explain.
+    sensitivity : ndarray, shape (n_patches,)
+        Root mean square, over the patch's sources, of the norm of the whitened gain.
+    n_eigenmodes : int | None
+        The number of eigenmodes that was asked for, if any was.
+    anatomical_names : tuple of str | None
+        The atlas region that each patch overlaps most, if an atlas was at hand.
+    subject : str | None
+        The FreeSurfer subject.
+    hemis : tuple of str | None
+        ``"lh"`` or ``"rh"``: the hemisphere of each patch's centre.
+    centers : ndarray of int, shape (n_patches,) | None
+        The vertex at each patch's centre.
+    positions : ndarray, shape (n_patches, 3) | None
+        Where that vertex is, in MRI coordinates and metres.
+    vertices : tuple of tuple of ndarray of int | None
+        Indexed ``[hemisphere][patch]``, left first: the vertices of the surface that
+        each patch covers.
+    source_vertices : tuple of ndarray of int | None
+        The vertices of all the forward model's sources, left and right. ``members``
+        counts through the two in turn.
+    n_vertices : tuple of int | None
+        The number of vertices of the left and the right surface.
+    """
+
+    names: tuple[str, ...]
+    members: tuple[np.ndarray, ...]
+    eigenmodes: tuple[np.ndarray, ...] = ()
+    singular_values: tuple[np.ndarray, ...] = ()
+    explained_variance: np.ndarray
+    sensitivity: np.ndarray
+    n_eigenmodes: int | None = None
+    anatomical_names: tuple[str, ...] | None = None
+    subject: str | None = None
+    hemis: tuple[str, ...] | None = None
+    centers: np.ndarray | None = None
+    positions: np.ndarray | None = None
+    vertices: tuple[tuple[np.ndarray, ...], ...] | None = None
+    source_vertices: tuple[np.ndarray, ...] | None = None
+    n_vertices: tuple[int, ...] | None = None
+
+    @cached_property
+    def labels(self) -> list[mne.Label | mne.BiHemiLabel] | None:
+        """One :class:`mne.Label` a patch, or a BiHemiLabel if it spans both sides."""
+        if self.vertices is None:
+            return None
+        labels = []
+        for name, *sides in zip(self.names, *self.vertices):
+            parts = [
+                mne.Label(side.copy(), hemi=hemi, name=name, subject=self.subject)
+                for hemi, side in zip(HEMIS, sides)
+                if len(side)
+            ]
+            labels.append(mne.BiHemiLabel(*parts, name=name) if parts[1:] else parts[0])
+        return labels
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        subject = f" of {self.subject}" if self.subject else ""
+        return (
+            f"<Patches | {len(self)} patches{subject}, up to "
+            f"{max(map(len, self.eigenmodes), default=0)} eigenmodes each, explaining "
+            f"at least {self.explained_variance.min():.0%}>"
+        )

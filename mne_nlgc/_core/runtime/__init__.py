@@ -1,0 +1,1 @@
+"""Running the long steps of a fit: workers, checkpoints and threads."""

@@ -1,0 +1,1 @@
+"""From a recording and a forward model to checked, whitened arrays."""

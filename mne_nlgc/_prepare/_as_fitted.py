@@ -1,0 +1,76 @@
+"""The recording that a result was fitted to, from the same inputs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._anatomy._patches import Patches
+from .._anatomy._template import fit_template
+from .._core._model import Recording
+from .._utils._checks import check_real_array
+from .._utils._logging import log_level
+from ._forward import check_forward, normal_gain
+from ._pipeline import prepare_stretches
+from ._segments import as_list
+from ._whitening import Sensors
+
+
+def record_again(
+    inst: Any,
+    forward: Any,
+    sensors: Sensors,
+    patches: Patches,
+    settings: Mapping[str, Any],
+) -> tuple[Recording, list[float]]:
+    """Return the recording, and the time at which each of its segments starts.
+
+    ``forward`` may be None if the result was computed without one.
+    """
+    stretches, segments = zip(*prepare_stretches(inst, sensors, settings))
+    if forward is None and "head" in settings.get("assumed", {}):
+        forward = template_forward(inst, sensors)
+    gain = _whitened_gain(forward, sensors, patches)
+    recording = Recording(
+        segments=segments,
+        gain=gain,
+        members=patches.members,
+        sfreq=settings["sfreq"],
+        band=(settings["fmin"], settings["fmax"]),
+        stop_bands=tuple(map(tuple, settings["stop_bands"])),
+    )
+    return recording, [stretch.tmin for stretch in stretches]
+
+
+def template_forward(inst: Any, sensors: Sensors) -> mne.Forward:
+    """Return the forward model that stood in for a missing one, from the cache."""
+    with log_level("error"):
+        return fit_template(as_list(inst)[0].info, set(sensors.ch_types))[0].forward
+
+
+def _whitened_gain(forward: Any, sensors: Sensors, patches: Patches) -> np.ndarray:
+    """Return the whitened gain, which must be the one that was fitted with."""
+    gain = None
+    if patches.source_vertices is None:
+        gain = check_real_array("forward", forward)
+    else:
+        check_forward(forward)
+        if set(sensors.ch_names) <= set(forward.ch_names):
+            gain = normal_gain(forward, sensors.ch_names)
+    n_sources = max(members.max() for members in patches.members) + 1
+    if (
+        gain is not None
+        and gain.ndim == 2
+        and len(gain) == len(sensors.ch_names)
+        and gain.shape[1] >= n_sources
+    ):
+        gain = sensors.whitener @ gain
+        power = np.sum(gain**2, axis=0)
+        seen = np.sqrt([power[members].mean() for members in patches.members])
+        if np.allclose(seen, patches.sensitivity, rtol=1e-3, atol=0):
+            return gain
+    raise ValueError(
+        "The forward model is not the one that this result was computed with: its "
+        "channels, sources or gain differ. Pass the same one."
+    )

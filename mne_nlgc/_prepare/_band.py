@@ -1,0 +1,159 @@
+"""The model's rate, and the frequencies to analyse."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from .._utils._checks import check_number
+from .._utils._logging import logger, warn
+from ._spectrum import (
+    Range,
+    Spectrum,
+    find_high_pass,
+    find_low_pass,
+    find_notches,
+    line_width,
+)
+
+_MAX_OWN_RATE = 100.0  # Hz; faster data are resampled
+_MIN_RATE = 50.0
+_DEFAULT_FMAX = 25.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Band:
+    """The rate and frequencies of a model, all in Hz.
+
+    Attributes
+    ----------
+    sfreq : float
+        The model's rate.
+    passed : tuple of float
+        What the data's filters let through, up to the model's Nyquist frequency.
+    fmin, fmax : float | None
+        What the user asked for, which comes before ``passed``.
+    stop_bands : tuple of tuple of float
+        Notches and line noise.
+    """
+
+    sfreq: float
+    passed: Range
+    fmin: float | None
+    fmax: float | None
+    stop_bands: tuple[Range, ...] = ()
+
+    @property
+    def limits(self) -> Range:
+        """The lowest and highest frequency to analyse."""
+        low, high = self.passed
+        return low if self.fmin is None else self.fmin, self.fmax or high
+
+    def count_samples(self, lengths: Sequence[int]) -> int:
+        """Return the samples' worth of Fourier coefficients that lie in the band."""
+        count, (low, high) = 0, self.limits
+        for length, n_segments in zip(*np.unique(lengths, return_counts=True)):
+            freqs = fft.rfftfreq(length, 1 / self.sfreq)
+            inside = (freqs > low) & (freqs < high)
+            for start, stop in self.stop_bands:
+                inside &= (freqs < start) | (freqs > stop)
+            count += 2 * n_segments * inside.sum()
+        return int(count)
+
+
+def choose_band(
+    rate: float,
+    filters: Range,
+    fmin: float | None,
+    fmax: float | None,
+    sfreq: float | None,
+) -> Band:
+    """Return the band for data of a given rate and recorded high- and low-pass."""
+    fmin = None if fmin is None else check_number("fmin", fmin, at_least=0)
+    fmax = None if fmax is None else check_number("fmax", fmax, above=0)
+    if sfreq is None:
+        wanted = max(_MIN_RATE, 2 * (fmax or _DEFAULT_FMAX))
+        sfreq = rate if rate <= _MAX_OWN_RATE else min(wanted, rate)
+    elif (sfreq := check_number("sfreq", sfreq, above=0)) > rate * (1 + 1e-6):
+        raise ValueError(
+            f"The model's rate sfreq={sfreq:g} Hz is above the data's {rate:g} Hz, and "
+            "upsampling adds no information. Lower sfreq, or leave it out."
+        )
+    if sfreq > rate * (1 - 1e-6):  # files hold the rate in single precision
+        sfreq = rate
+    for name, freq in (("fmax", fmax), ("fmin", fmin)):
+        if (
+            freq is not None
+            and freq > sfreq / 2 * (1 + 1e-6)
+            and (fmax or sfreq == rate)
+        ):
+            raise ValueError(
+                f"{name}={freq:g} Hz is above the Nyquist frequency of {sfreq / 2:g} "
+                f"Hz. Lower {name}{'' if sfreq == rate else ', or raise sfreq'}."
+            )
+    band = Band(
+        sfreq=float(sfreq),
+        passed=(float(filters[0]), float(min(filters[1], sfreq / 2))),
+        fmin=fmin,
+        fmax=fmax and min(fmax, sfreq / 2),
+    )
+    _check_not_empty(band)
+    return band
+
+
+def refine_band(band: Band, spectrum: Spectrum, lines: Sequence[float]) -> Band:
+    """Cut the band where the data show a filter that ``info`` does not record."""
+    (low, high), step = band.passed, float(spectrum.freqs[0])
+    # A recorded cut-off is exact, so it stands unless the spectrum clearly disagrees.
+    if (knee := find_high_pass(spectrum)) and knee > 1.25 * low + 2 * step:
+        logger.info(f"The spectrum shows a high-pass filter at {knee:.3g} Hz")
+        low = knee
+    if (knee := find_low_pass(spectrum)) and knee < high - (
+        2 * step if high < band.sfreq / 2 else 0
+    ):
+        logger.info(f"The spectrum shows a low-pass filter at {knee:.3g} Hz")
+        high = knee
+    band = replace(band, passed=(low, high))
+    _check_not_empty(band)
+    start, stop = band.limits
+    if start < low / 1.25 - 2 * step or stop > 1.25 * high + 2 * step:
+        warn(
+            f"The band of {start:g} to {stop:g} Hz goes beyond the {low:.3g} to "
+            f"{high:.3g} Hz that the data were filtered to, where they hold little but "
+            "leakage. Narrow fmin and fmax, or leave them out."
+        )
+    width = max(line_width(band.sfreq), 1.5 * step)
+    ranges = find_notches(spectrum) + [(f - width, f + width) for f in lines]
+    inside = sorted((a, b) for a, b in ranges if a < stop and b > start)
+    return replace(band, stop_bands=tuple(inside))
+
+
+def cut_offs(band: Band) -> list[float | None]:
+    """Return the user's two limits, each None if the data already keep within it."""
+    (start, stop), (low, high) = band.limits, band.passed
+    return [start if start > low else None, stop if stop < high else None]
+
+
+def filter_to_band(
+    segment: np.ndarray, sfreq: float, low: float | None, high: float | None
+) -> np.ndarray:
+    """Apply a causal Butterworth filter, for methods that work in the time domain."""
+    from scipy import signal  # slow to import, and rarely needed
+
+    for freq, kind in ((low, "highpass"), (high, "lowpass")):
+        if freq is not None:
+            sections = signal.butter(4, freq, kind, fs=sfreq, output="sos")
+            segment = signal.sosfilt(sections, segment)
+    return segment
+
+
+def _check_not_empty(band: Band) -> None:
+    low, high = band.limits
+    if low >= high:
+        start = "the data's high-pass" if band.fmin is None else "fmin"
+        stop = "fmax" if band.fmax else "the data's low-pass or the default fmax"
+        raise ValueError(
+            f"The band is empty: it starts at {low:g} Hz ({start}) and ends at "
+            f"{high:g} Hz ({stop}). Pass an fmin and an fmax above it."
+        )

@@ -1,0 +1,322 @@
+"""From a recording, a forward model and a covariance to what a method fits."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._anatomy._patches import Patches
+from .._core._model import Recording
+from .._core.runtime._threads import single_thread
+from .._utils._checks import check_choice, check_n_eigenmodes
+from .._utils._logging import logger
+from ._band import Band, cut_offs, filter_to_band, refine_band
+from ._delays import (
+    ChannelDelays,
+    choose_delays,
+    misaligned_fields,
+    recall_delays,
+    with_delays,
+)
+from ._eigenmodes import with_eigenmodes
+from ._evoked import group_trials, has_evoked, independent_trials, subtract_evoked
+from ._flat import without_flat_spans
+from ._inputs import Inputs, array_stretches, mne_inputs
+from ._segments import (
+    Stretch,
+    as_list,
+    drop_short,
+    find_stretches,
+    list_instances,
+    load_stretches,
+)
+from ._spectrum import estimate_spectrum, find_lines, remove_drift, remove_lines
+from ._whitening import Sensors, make_sensors
+
+_MIN_LENGTH = 8  # samples in a segment
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataRequirements:
+    """What a method asks of the data.
+
+    Attributes
+    ----------
+    n_lags : int
+        The longest lag; shorter segments are of no use.
+    n_samples : callable
+        Returns the fewest samples in the band, given the number of dimensions.
+    n_eigenmodes : int | None
+        Of each patch, where the user has asked for no number.
+    time_domain : bool
+        Whether the method ignores the band, so that the data must be filtered to it.
+    """
+
+    n_lags: int = 2
+    n_samples: Callable[[int], int] = lambda n_dims: 0
+    n_eigenmodes: int | None = None
+    time_domain: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Prepared:
+    """A recording that is ready to fit.
+
+    Attributes
+    ----------
+    recording : Recording
+        Whitened data and gain.
+    patches : Patches
+        The nodes.
+    sensors : Sensors
+        The channels and their whitener.
+    settings : dict
+        What was done, in values that JSON can hold. ``"n_eigenmodes"`` is a count, or
+        None for the method's default.
+    """
+
+    recording: Recording
+    patches: Patches
+    sensors: Sensors
+    settings: dict[str, Any]
+
+
+def prepare(
+    inst: Any,
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    patches: Any = "ico1",
+    n_eigenmodes: int | float | None = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    sfreq: float | None = None,
+    picks: Any = None,
+    rank: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    remove_evoked: bool | str = "auto",
+    channel_delays: ChannelDelays = "auto",
+    subjects_dir: str | os.PathLike | None = None,
+    needs: DataRequirements | None = None,
+) -> Prepared:
+    """Check and prepare MNE objects; the options are those of `compute_nlgc`."""
+    inputs = mne_inputs(
+        inst,
+        forward,
+        noise_cov,
+        patches=patches,
+        band=(fmin, fmax, sfreq),
+        picks=picks,
+        rank=rank,
+        window=(tmin, tmax),
+        subjects_dir=subjects_dir,
+    )
+    data = as_list(inst), inputs.stretches, inputs.channels
+    delays = choose_delays(channel_delays, *data)
+    misaligned = misaligned_fields(delays, *data, inputs.band.limits[1])
+    inputs = replace(
+        inputs,
+        stretches=with_delays(inputs.stretches, delays, list(inputs.channels)),
+        removed=np.hstack([inputs.removed, misaligned]),
+    )
+    prepared = prepare_inputs(
+        inputs, n_eigenmodes, remove_evoked, needs or DataRequirements()
+    )
+    prepared.settings["channel_delays"] = delays
+    for name, time in (("tmin", tmin), ("tmax", tmax)):
+        prepared.settings[name] = None if time is None else float(time)
+    return prepared
+
+
+@single_thread()
+def prepare_inputs(
+    inputs: Inputs, n_eigenmodes: Any, remove_evoked: Any, needs: DataRequirements
+) -> Prepared:
+    """Read, resample, whiten and clean the data, and settle the band."""
+    n_eigenmodes = check_n_eigenmodes(n_eigenmodes)
+    remove_evoked = check_choice("remove_evoked", remove_evoked, ("auto", True, False))
+    sfreq, min_length = inputs.band.sfreq, max(_MIN_LENGTH, 2 * needs.n_lags)
+    stretches = drop_short(inputs.stretches, sfreq, min_length)
+    groups = group_trials([stretch.condition for stretch in stretches])
+    if remove_evoked is True and not groups:
+        raise ValueError(
+            "remove_evoked=True needs Epochs with at least two trials of one event. "
+            "Leave it out for continuous data."
+        )
+    segments = load_stretches(stretches, list(inputs.channels), sfreq)
+    _high_pass(segments, sfreq, inputs.highpass)
+    sensors = make_sensors(
+        inputs.channels,
+        inputs.noise,
+        inputs.removed,
+        segments,
+        inputs.rank,
+        rereferenced=inputs.rereferenced,
+    )
+    _check_no_dropout(segments, stretches)
+    _whiten(segments, sensors)
+    _check_samples(segments, inputs.band, needs, len(inputs.channels))
+
+    spectrum = estimate_spectrum(segments, sfreq)
+    lines = find_lines(spectrum)
+    band = refine_band(inputs.band, spectrum, lines)
+    low, high = band.limits
+    if remove_evoked == "auto":
+        remove_evoked = has_evoked(segments, groups, (low / sfreq, high / sfreq))
+    settings: dict[str, Any] = {
+        "sfreq": sfreq,
+        "fmin": low,
+        "fmax": high,
+        "stop_bands": [list(pair) for pair in band.stop_bands],
+        "line_freqs": lines,
+        "filter": cut_offs(band) if needs.time_domain else [None, None],
+        "remove_evoked": remove_evoked,
+        "highpass": inputs.highpass,
+        "assumed": inputs.assumed,
+        "min_length": min_length,
+        "n_channels": len(sensors.ch_names),
+        "rank": len(sensors.whitener),
+        "n_segments": len(segments),
+        "n_samples": sum(segment.shape[1] for segment in segments),
+    }
+    _clean(segments, groups, settings)
+    if remove_evoked:
+        segments = independent_trials(segments, groups)
+    _check_samples(segments, band, needs, len(inputs.channels))
+    _log(settings, len(inputs.patches))
+
+    gain = sensors.whitener @ inputs.gain
+    patches = with_eigenmodes(inputs.patches, gain, n_eigenmodes, needs.n_eigenmodes)
+    if isinstance(n_eigenmodes, float):
+        settings["explained_variance"] = n_eigenmodes
+    settings["n_eigenmodes"] = patches.n_eigenmodes or needs.n_eigenmodes
+    recording = Recording(
+        segments=tuple(segments),
+        gain=gain,
+        members=patches.members,
+        sfreq=sfreq,
+        band=band.limits,
+        stop_bands=band.stop_bands,
+    )
+    return Prepared(
+        recording=recording, patches=patches, sensors=sensors, settings=settings
+    )
+
+
+def prepare_again(
+    inst: Any, sensors: Sensors, settings: Mapping[str, Any]
+) -> tuple[np.ndarray, ...]:
+    """Return the segments of a recording in the space of a fitted result.
+
+    There is one for each trial or unbroken stretch, of shape (n_dims, n_times). For a
+    result of `compute_nlgc_array`, ``inst`` is an array at the rate it had there.
+    """
+    return tuple(segment for _, segment in prepare_stretches(inst, sensors, settings))
+
+
+@single_thread()
+def prepare_stretches(
+    inst: Any, sensors: Sensors, settings: Mapping[str, Any]
+) -> list[tuple[Stretch, np.ndarray]]:
+    """Return what `prepare_again` does, each segment with the stretch it came from."""
+    sfreq, names = settings["sfreq"], sensors.ch_names
+    if "data_sfreq" in settings:
+        stretches = array_stretches(inst, settings["data_sfreq"], len(names))
+    else:
+        instances = list_instances(inst)
+        stretches = find_stretches(instances, names, settings["tmin"], settings["tmax"])
+        # Results of the first release lack the keys that are read with get().
+        if "head" in settings.get("assumed", {}):
+            stretches = without_flat_spans(stretches)
+        channels = dict(zip(names, sensors.ch_types))
+        kept = settings.get("channel_delays")
+        delays = recall_delays(kept, instances, stretches, channels)
+        stretches = with_delays(stretches, delays, names)
+    if (rate := min(stretch.sfreq for stretch in stretches)) < sfreq * (1 - 1e-6):
+        raise ValueError(
+            f"The data's rate of {rate:g} Hz is below the model's {sfreq:g} Hz. Pass "
+            "the recording before it was resampled."
+        )
+    stretches = drop_short(stretches, sfreq, settings["min_length"])
+    segments = load_stretches(stretches, names, sfreq)
+    _high_pass(segments, sfreq, settings.get("highpass"))
+    _whiten(segments, sensors)
+    _clean(
+        segments, group_trials([stretch.condition for stretch in stretches]), settings
+    )
+    return list(zip(stretches, segments))
+
+
+def _high_pass(segments: list[np.ndarray], sfreq: float, cut_off: float | None) -> None:
+    if cut_off is not None:
+        for index, segment in enumerate(segments):
+            segments[index] = remove_drift(segment, sfreq, cut_off)
+
+
+def _whiten(segments: list[np.ndarray], sensors: Sensors) -> None:
+    """Replace the segments one by one, so that the recording is never held twice."""
+    for index, segment in enumerate(segments):
+        segments[index] = sensors.whitener @ segment
+
+
+def _clean(
+    segments: list[np.ndarray], groups: list[list[int]], settings: Mapping[str, Any]
+) -> None:
+    for index, segment in enumerate(segments):
+        if settings["line_freqs"]:
+            remove_lines(segment, settings["sfreq"], settings["line_freqs"])
+        if any(settings["filter"]):
+            segments[index] = filter_to_band(
+                segment, settings["sfreq"], *settings["filter"]
+            )
+    if settings["remove_evoked"]:
+        subtract_evoked(segments, groups)
+
+
+def _check_no_dropout(segments: list[np.ndarray], stretches: list[Stretch]) -> None:
+    for segment, stretch in zip(segments, stretches):
+        if not segment.any():
+            raise ValueError(
+                f"The data are flat on every channel from {stretch.tmin:.3f} s"
+                f"{stretch.place}. Drop the epoch, or add a BAD annotation."
+            )
+
+
+def _check_samples(
+    segments: list[np.ndarray], band: Band, needs: DataRequirements, n_channels: int
+) -> None:
+    lengths = [segment.shape[1] for segment in segments]
+    total, n_dims = sum(lengths), len(segments[0])
+    if n_dims >= total - 2 * len(lengths):  # so few samples hide the rank
+        n_dims = n_channels
+    usable = total if needs.time_domain else band.count_samples(lengths)
+    low, high = band.limits
+    if usable < (needed := needs.n_samples(n_dims)) or total < 2 * n_dims:
+        share = 1 if needs.time_domain else 2 * (high - low) / band.sfreq
+        share = usable / total or share
+        needed = max(int(np.ceil(needed / share)), 2 * n_dims)
+        raise ValueError(
+            f"Too few samples: the data have {total} at {band.sfreq:g} Hz, and a model "
+            f"of {n_dims} dimensions from {low:.3g} to {high:.3g} Hz needs at least "
+            f"{needed} ({needed / band.sfreq:.3g} s), in trials long enough to resolve "
+            "that band. Pass more data, widen the band, or lower the order."
+        )
+
+
+def _log(settings: Mapping[str, Any], n_patches: int) -> None:
+    logger.info(
+        "Using {n_channels} channels of rank {rank}, and {n_samples} samples in "
+        "{n_segments} segments".format(**settings)
+    )
+    logger.info(
+        "Modelling {} patches at {sfreq:g} Hz, in the band from {fmin:.3g} to "
+        "{fmax:.3g} Hz".format(n_patches, **settings)
+    )
+    for low, high in settings["stop_bands"]:
+        logger.info(f"Leaving out {low:.3g} to {high:.3g} Hz: a notch or line noise")
+    if settings["remove_evoked"]:
+        logger.info("Removing the evoked response of each kind of event")

@@ -1,0 +1,295 @@
+"""From Raw, Epochs and Evoked to unbroken stretches of data."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import mne
+import numpy as np
+
+from .._utils._checks import check_memory, check_number, check_real_array
+from .._utils._logging import logger, warn
+from .._utils._wording import name_some
+from ._resample import resample, resampled_length
+
+Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stretch:
+    """Data that no bad span or join interrupts, not yet read.
+
+    Attributes
+    ----------
+    read : callable
+        ``read(start, stop)`` returns those samples, shape (n_channels, stop - start).
+    n_times : int
+        The number of samples.
+    sfreq : float
+        Their rate in Hz.
+    tmin : float
+        Time of the first sample in s, as in ``inst.times``.
+    place : str
+        Which trial or recording this is, for messages.
+    condition : tuple of int | None
+        Equal for trials that share an evoked response; None for continuous data.
+    run : int
+        Which of a list of recordings this is from.
+    delays : ndarray, shape (n_channels,) | None
+        How late each channel is, in s. Loading undoes that; ``read`` does not.
+    """
+
+    read: Callable[[int, int], np.ndarray]
+    n_times: int
+    sfreq: float
+    tmin: float = 0.0
+    place: str = ""
+    condition: tuple[int, int] | None = None
+    run: int = 0
+    delays: np.ndarray | None = None
+
+    def part(self, start: int, stop: int) -> "Stretch":
+        """Return the stretch of the samples from ``start`` to ``stop``."""
+        return replace(
+            self,
+            read=lambda first, last: self.read(start + first, start + last),
+            n_times=stop - start,
+            tmin=self.tmin + start / self.sfreq,
+        )
+
+
+def as_list(inst: Any) -> list[Any]:
+    """Return one recording or several as a list, without checking them."""
+    return list(inst) if isinstance(inst, list | tuple) else [inst]
+
+
+def list_instances(inst: Any) -> list[Instance]:
+    """Return the recordings in ``inst``, which is one or a list of them."""
+    instances = as_list(inst)
+    if not instances:
+        raise ValueError("inst is an empty list. Pass at least one Raw or Epochs.")
+    for item in instances:
+        if not isinstance(item, Instance):
+            raise TypeError(
+                "inst must be Raw, Epochs or Evoked, or a list of them, got "
+                f"{type(item).__name__}. The order is (inst, forward, noise_cov); "
+                "arrays go to compute_nlgc_array, and files must be read first."
+            )
+    if any(isinstance(item, mne.Evoked) for item in instances):
+        warn(
+            "An Evoked is an average, which has lost the ongoing activity that Granger "
+            "causality is estimated from: a difference in latency will look like a "
+            "link. Pass the Epochs instead."
+        )
+    return instances
+
+
+def find_stretches(
+    instances: Sequence[Instance],
+    ch_names: Sequence[str],
+    tmin: float | None,
+    tmax: float | None,
+) -> list[Stretch]:
+    """Return the trials, and what lies between the bad spans and joins of a Raw."""
+    stretches: list[Stretch] = []
+    for number, inst in enumerate(instances):
+        index = {name: position for position, name in enumerate(inst.ch_names)}
+        if missing := [name for name in ch_names if name not in index]:
+            raise ValueError(
+                f"The data lack the channels {name_some(missing)}. Pass a recording "
+                "with the channels that were analysed."
+            )
+        picks = np.array([index[name] for name in ch_names])
+        start, stop = _time_window(inst, tmin, tmax)
+        place = f" of recording {number}" if len(instances) > 1 else ""
+        if isinstance(inst, mne.io.BaseRaw):
+            found = _raw_stretches(inst, picks, start, stop, place)
+        else:
+            found = _trials(inst, picks, start, stop, place, number)
+        stretches += [replace(stretch, run=number) for stretch in found]
+    if not stretches:
+        raise ValueError(
+            "No samples are left: every epoch was dropped, or BAD annotations cover "
+            "all the data. Check the annotations, the drop log, tmin and tmax."
+        )
+    return stretches
+
+
+def drop_short(stretches: list[Stretch], sfreq: float, minimum: int) -> list[Stretch]:
+    """Return the stretches that have ``minimum`` samples at the rate ``sfreq``."""
+    lengths = [resampled_length(s.n_times, s.sfreq, sfreq) for s in stretches]
+    if max(lengths) < minimum:
+        raise ValueError(
+            "Too few samples: the longest trial or unbroken stretch has "
+            f"{max(lengths)} at {sfreq:g} Hz, and each needs at least {minimum} "
+            f"({minimum / sfreq:.3g} s). Use longer trials or a lower order."
+        )
+    kept = [s for s, length in zip(stretches, lengths) if length >= minimum]
+    if n_short := len(stretches) - len(kept):
+        logger.info(f"Leaving out {n_short} stretches of under {minimum} samples")
+    return kept
+
+
+def load_stretches(
+    stretches: Sequence[Stretch], ch_names: Sequence[str], sfreq: float | None
+) -> list[np.ndarray]:
+    """Read, check, align, resample and centre each stretch; None keeps the rate."""
+    n_times = sum(s.n_times * (sfreq or s.sfreq) / s.sfreq for s in stretches)
+    check_memory(
+        2 * 8 * len(ch_names) * n_times,
+        f"A recording of {len(ch_names)} channels and {n_times:.0f} samples",
+        "Lower sfreq or fmax, or choose a part with tmin and tmax.",
+    )
+    segments = []
+    for stretch in stretches:
+        read = partial(read_checked, stretch, ch_names)
+        shape = len(ch_names), stretch.n_times
+        rates = stretch.sfreq, sfreq or stretch.sfreq
+        segment = resample(read, shape, *rates, stretch.delays)
+        mean = segment.mean(axis=1, keepdims=True)
+        segment -= mean
+        # Of a constant, only rounding error is left, which must not pass for a signal.
+        segment[np.ptp(segment, axis=1) <= 1e-13 * np.abs(mean[:, 0])] = 0
+        segments.append(segment)
+    return segments
+
+
+def array_stretch(data: np.ndarray, sfreq: float, **details: Any) -> Stretch:
+    """Return the stretch of an array of shape (n_channels, n_times)."""
+    return Stretch(
+        read=lambda start, stop: data[:, start:stop],
+        n_times=data.shape[1],
+        sfreq=sfreq,
+        **details,
+    )
+
+
+def read_checked(
+    stretch: Stretch, ch_names: Sequence[str], start: int, stop: int
+) -> np.ndarray:
+    """Return part of a stretch as it is, or raise if it is not real and finite."""
+    data = check_real_array("The data", stretch.read(start, stop))
+    if not np.isfinite(data).all():
+        sample, channel = np.argwhere(~np.isfinite(data.T))[0]
+        value = "NaN" if np.isnan(data[channel, sample]) else "an infinite value"
+        time = stretch.tmin + (start + sample) / stretch.sfreq
+        raise ValueError(
+            f"Channel {ch_names[channel]!r} holds {value} at {time:.3f} s"
+            f"{stretch.place}. Cover such samples with a BAD annotation (see "
+            "mne.preprocessing.annotate_nan), drop the epoch, or mark the channel as "
+            "bad."
+        )
+    return data
+
+
+def _time_window(
+    inst: Instance, tmin: float | None, tmax: float | None
+) -> tuple[int, int]:
+    """Return the samples from ``tmin`` to ``tmax``, both included, as a range."""
+    sfreq = inst.info["sfreq"]
+    if isinstance(inst, mne.io.BaseRaw):
+        first, n_times = 0.0, int(inst.n_times)
+    else:
+        first, n_times = inst.times[0], len(inst.times)
+    last = first + (n_times - 1) / sfreq
+    ends = []
+    for name, time, default in (("tmin", tmin, first), ("tmax", tmax, last)):
+        time = default if time is None else check_number(name, time)
+        ends.append(round((time - first) * sfreq))
+        if not 0 <= ends[-1] <= n_times:
+            raise ValueError(
+                f"{name}={time:g} s lies outside the data, which run from {first:g} to "
+                f"{last:g} s."
+            )
+    if ends[0] >= ends[1] and (tmin, tmax) != (None, None):
+        raise ValueError(f"tmin must be before tmax, got {tmin=} and {tmax=}.")
+    return ends[0], min(ends[1] + 1, n_times)
+
+
+def _raw_stretches(
+    raw: mne.io.BaseRaw, picks: np.ndarray, start: int, stop: int, place: str
+) -> Iterator[Stretch]:
+    def read(offset: int, first: int, last: int) -> np.ndarray:
+        return raw.get_data(picks, offset + first, offset + last, verbose="error")
+
+    sfreq = raw.info["sfreq"]
+    for first, last in _clean_spans(raw, start, stop):
+        # An annotation in seconds can miss a blanked sample at either end by rounding.
+        if first > start and not np.isfinite(read(first, 0, 1)).all():
+            first += 1
+        if last < stop and not np.isfinite(read(last, -1, 0)).all():
+            last -= 1
+        if first < last:
+            yield Stretch(
+                read=partial(read, first),
+                n_times=last - first,
+                sfreq=sfreq,
+                tmin=first / sfreq,
+                place=place,
+            )
+
+
+def _clean_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, int]]:
+    """Return the ranges of samples between annotations of bad spans and joins."""
+    notes, sfreq = raw.annotations, raw.info["sfreq"]
+    gaps = sorted(
+        (round(onset * sfreq), round((onset + duration) * sfreq))
+        for onset, duration, text in zip(
+            notes.onset - raw.first_time,
+            np.nan_to_num(notes.duration),
+            notes.description,
+        )
+        if text.lower().startswith(("bad", "edge"))
+    )
+    spans = []
+    for first, last in [*gaps, (stop, stop)]:
+        if start < min(first, stop):
+            spans.append((start, min(first, stop)))
+        start = max(start, last)
+    return spans
+
+
+def _trials(
+    inst: mne.BaseEpochs | mne.Evoked,
+    picks: np.ndarray,
+    start: int,
+    stop: int,
+    place: str,
+    number: int,
+) -> Iterator[Stretch]:
+    sfreq, tmin = inst.info["sfreq"], float(inst.times[start])
+    if isinstance(inst, mne.Evoked):
+        yield array_stretch(inst.data[picks, start:stop], sfreq, tmin=tmin, place=place)
+        return
+    if not inst.preload:
+        # Reading lazy epochs applies their rejection limits to the object itself.
+        inst = inst.copy().drop_bad(verbose="error")
+    trials = _TrialReader(inst, picks, start)
+    for index, code in enumerate(inst.events[:, 2]):
+        yield Stretch(
+            read=partial(trials.read, index),
+            n_times=stop - start,
+            sfreq=sfreq,
+            tmin=tmin,
+            place=f" in epoch {index}{place}",
+            condition=(number, int(code)),
+        )
+
+
+class _TrialReader:
+    """Reads epochs in batches, since each request to MNE has a fixed cost."""
+
+    def __init__(self, epochs: mne.BaseEpochs, picks: np.ndarray, start: int) -> None:
+        self.epochs, self.picks, self.start = epochs, picks, start
+        self.size = math.ceil(2**21 / len(epochs.times) / len(epochs.ch_names))
+        self.number, self.batch = -1, np.empty(0)
+
+    def read(self, index: int, first: int, last: int) -> np.ndarray:
+        number, row = divmod(index, self.size)
+        if number != self.number:
+            item = slice(number * self.size, (number + 1) * self.size)
+            self.batch = self.epochs.get_data(item=item, copy=False, verbose="error")
+            self.number = number
+        return self.batch[row][self.picks, self.start + first : self.start + last]

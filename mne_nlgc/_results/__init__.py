@@ -1,0 +1,1 @@
+"""The classes of results, their map onto regions, and their file."""

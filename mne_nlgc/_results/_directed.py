@@ -1,0 +1,441 @@
+"""What all directed results share: a matrix, a table, pictures and a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from mne_connectivity import Connectivity
+
+from .._anatomy._labels import AnyLabel, LabelRecord
+from .._utils._checks import check_int, check_number
+from .._utils._files import PathLike
+from .._utils._html import html_table
+from .._utils._wording import count
+from ._disabled_members import DisabledMembers
+from ._io import Saved, Storable, as_json
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
+    from ..viz._graph import Graph
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Description:
+    """The constructor's arguments that a file has no other place for."""
+
+    measure: str
+    columns: dict[str, np.ndarray]
+    undirected: np.ndarray
+    labels: tuple[LabelRecord, ...]
+
+
+class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
+    """A directed network, indexed ``[source, target]``, with 0 for no link.
+
+    Parameters
+    ----------
+    matrix : array-like, shape (n_nodes, n_nodes)
+        The value of each link.
+    names : sequence of str | None
+        The nodes' names. None numbers them.
+    method : str
+        What computed the network.
+    measure : str
+        What the values are, with their unit. It labels the colour bar.
+    settings : dict | None
+        The options that were used, as values that JSON can hold.
+    columns : dict of ndarray | None
+        Further matrices, each of which becomes a column of the table. ``"sign"``
+        colours the links, and ``"found"`` and ``"reversed"`` can filter them.
+    undirected : ndarray of bool, shape (n_nodes, n_nodes) | None
+        Pairs that are coupled in an unknown direction.
+    labels : sequence of mne.Label | None
+        Where each node lies on the cortex.
+    details : object | None
+        Whatever else a subclass keeps.
+    """
+
+    # A subclass sets _kind, and lists it in _io._KINDS. To keep arrays of its own, it
+    # passes a frozen dataclass as ``details`` and names that class here. Reading calls
+    # only the constructor below, so a subclass may have any of its own.
+    _kind: ClassVar[str] = "directed"
+    _details_type: ClassVar[type | None] = None
+
+    def __init__(
+        self,
+        matrix: Any,
+        *,
+        names: Sequence[str] | None = None,
+        method: str,
+        measure: str = "Strength",
+        settings: Mapping[str, Any] | None = None,
+        columns: Mapping[str, np.ndarray] | None = None,
+        undirected: np.ndarray | None = None,
+        labels: Sequence[AnyLabel] | None = None,
+        details: Any = None,
+    ) -> None:
+        matrix = np.array(matrix, dtype=float)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"matrix must be square, got the shape {matrix.shape}.")
+        for what, items in {"names": names, "labels": labels}.items():
+            if items is not None and len(items) != len(matrix):
+                raise ValueError(f"Got {len(items)} {what} for {len(matrix)} nodes.")
+        super().__init__(
+            matrix.ravel(),
+            n_nodes=len(matrix),
+            names=None if names is None else [str(name) for name in names],
+            method=method,
+        )
+        self.measure = measure
+        self.settings = as_json(dict(settings or {}))
+        self.undirected = (
+            np.zeros(matrix.shape, bool) if undirected is None else undirected
+        )
+        self.labels = None if labels is None else list(labels)
+        self._columns = dict(columns or {})
+        self._details = details
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} | {', '.join(self._summary().values())}>"
+
+    def _repr_html_(self) -> str:
+        links = self.to_data_frame()
+        shown = links.head(10).to_html(
+            index=False, border=0, float_format="{:.3g}".format
+        )
+        more = f"<p>and {len(links) - 10} more</p>" if len(links) > 10 else ""
+        return (
+            f"<div><strong>{type(self).__name__}</strong>{html_table(self._summary())}"
+            f"{shown if len(links) else ''}{more}</div>"
+        )
+
+    def _summary(self) -> dict[str, str]:
+        """Return the rows of the HTML repr, whose values make up the plain one."""
+        links = count(int(self._select().sum()), "link")
+        if n_pairs := int(np.triu(self.undirected).sum()):
+            links += f" and {count(n_pairs, 'pair')} of unknown direction"
+        nodes = count(self.n_nodes, "node")
+        return {"Method": self.method, "Nodes": nodes, "Links": links}
+
+    def get_data(self, output: str = "compact") -> np.ndarray:
+        """Return a copy of the links' values.
+
+        Parameters
+        ----------
+        output : "compact" | "dense" | "raveled"
+            The first two give the matrix, and the last its rows end to end.
+
+        Returns
+        -------
+        data : ndarray, shape (n_nodes, n_nodes) | (n_nodes * n_nodes,)
+            Indexed ``[source, target]``; 0 where there is no link.
+        """
+        return super().get_data(output).copy()
+
+    def to_data_frame(
+        self,
+        *,
+        min_found: float | None = None,
+        max_reversed: float | None = None,
+        undirected: bool = False,
+    ) -> pd.DataFrame:
+        """Return a table with a row for each link, strongest first.
+
+        Parameters
+        ----------
+        min_found : float | None
+            Keep the links that at least this share of the resampled fits found.
+        max_reversed : float | None
+            Keep the links that at most this share of the resampled fits reversed.
+        undirected : bool
+            Whether to add a row for each pair that is coupled in an unknown
+            direction, and the column ``directed``, which is False in those rows.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            The names of the ``source`` and the ``target``, the link's ``strength``,
+            what else the method knows of it, and its place in the matrix as
+            ``source_index`` and ``target_index``. See :ref:`link-table`.
+        """
+        matrix = self.get_data("dense")
+        links = self._select(min_found, max_reversed)
+        evidence = self._columns.get("deviance", matrix)
+        # J saturates at 1, and the deviance then tells the links apart.
+        order = np.lexsort((-evidence[links], -np.abs(matrix[links])))
+        ends = np.argwhere(links)[order]
+        if undirected:
+            ends = np.vstack([ends, np.argwhere(np.triu(self.undirected))])
+        directed = np.arange(len(ends)) < len(order)
+        sources, targets = ends.T
+
+        names = np.array(self.names, dtype=object)
+        table: dict[str, Any] = {"source": names[sources], "target": names[targets]}
+        for key, values in self._node_columns().items():
+            table[f"source_{key}"] = values[sources]
+            table[f"target_{key}"] = values[targets]
+        if undirected:
+            table["directed"] = directed
+        # A pair of unknown direction has the tests of the direction that fits better.
+        flip = ~directed & (evidence[targets, sources] > evidence[sources, targets])
+        tested = tuple(np.where(flip, ends.T[::-1], ends.T))
+        for key, values in {"strength": matrix, **self._columns}.items():
+            at_end = key.startswith(("source_", "target_"))
+            table[key] = values[(sources, targets) if at_end else tested]
+            if key in ("strength", "sign"):
+                table[key][~directed] = 0
+        return pd.DataFrame(table | {"source_index": sources, "target_index": targets})
+
+    def plot_matrix(
+        self,
+        *,
+        nodes: str = "auto",
+        n_links: int | None = None,
+        min_found: float | None = None,
+        max_reversed: float | None = None,
+        undirected: bool = True,
+        vmax: float | None = None,
+        title: str | None = None,
+        ax: "Axes | None" = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw the matrix, with a row for each source and a column for each target.
+
+        Parameters
+        ----------
+        nodes : "auto" | "all" | "linked"
+            The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those
+            that have a link.
+        n_links : int | None
+            Draw only this many links, the strongest.
+        min_found, max_reversed : float | None
+            Draw only the links that repeat, as in :meth:`to_data_frame`.
+        undirected : bool
+            Whether to mark the pairs of unknown direction, with a grey dot.
+        vmax : float | None
+            The end of the colour scale. None rounds up the strongest link.
+        title : str | None
+            A title.
+        ax : matplotlib.axes.Axes | None
+            Where to draw. None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._matrix import draw_matrix
+
+        graph = self._graph(n_links, min_found, max_reversed, undirected)
+        return draw_matrix(graph, nodes=nodes, vmax=vmax, title=title, ax=ax, show=show)
+
+    def plot_circle(
+        self,
+        *,
+        nodes: str = "auto",
+        n_links: int | None = None,
+        min_found: float | None = None,
+        max_reversed: float | None = None,
+        undirected: bool = True,
+        vmax: float | None = None,
+        title: str | None = None,
+        ax: "Axes | None" = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw the nodes on a circle, and an arrow from each source to its target.
+
+        Parameters
+        ----------
+        nodes : "auto" | "all" | "linked"
+            The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those
+            that have a link.
+        n_links : int | None
+            Draw only this many links, the strongest.
+        min_found, max_reversed : float | None
+            Draw only the links that repeat, as in :meth:`to_data_frame`.
+        undirected : bool
+            Whether to draw the pairs of unknown direction, grey and with no arrowhead.
+        vmax : float | None
+            The end of the colour scale. None rounds up the strongest link.
+        title : str | None
+            A title.
+        ax : matplotlib.axes.Axes | None
+            Where to draw, in Cartesian axes. None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._circle import draw_circle
+
+        graph = self._graph(n_links, min_found, max_reversed, undirected)
+        return draw_circle(graph, nodes=nodes, vmax=vmax, title=title, ax=ax, show=show)
+
+    def plot_brain(
+        self,
+        *,
+        subjects_dir: PathLike | None = None,
+        subject: str | None = None,
+        surf: str | None = None,
+        views: str | Sequence[str] | None = None,
+        n_links: int | None = None,
+        min_found: float | None = None,
+        max_reversed: float | None = None,
+        undirected: bool = True,
+        vmax: float | None = None,
+        title: str | None = None,
+        backend: str = "auto",
+        fig: "Figure | SubFigure | None" = None,
+        show: bool = True,
+    ) -> Any:
+        """Draw an arrow from each source to its target on a translucent cortex.
+
+        An arrow's width and colour give the link's strength, and its hue the sign.
+        Links from a node to itself are not drawn.
+
+        Parameters
+        ----------
+        subjects_dir : path-like | None
+            The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``.
+        subject : str | None
+            The subject, needed only if the forward solution did not name one.
+        surf : str | None
+            The surface, such as ``"inflated"``. None takes ``"pial"``, or ``"white"``
+            if the subject lacks that.
+        views : str | sequence of str | None
+            Of ``"left"``, ``"right"``, ``"dorsal"``, ``"ventral"``, ``"rostral"`` and
+            ``"caudal"``. An interactive window opens at the first, by default the
+            dorsal one. Matplotlib draws them all, by default left, dorsal and right.
+        n_links : int | None
+            Draw only this many links, the strongest.
+        min_found, max_reversed : float | None
+            Draw only the links that repeat, as in :meth:`to_data_frame`.
+        undirected : bool
+            Whether to draw the pairs of unknown direction, grey and with no arrowhead.
+        vmax : float | None
+            The end of the colour scale. None rounds up the strongest link.
+        title : str | None
+            A title.
+        backend : "auto" | "brain" | "pyvista" | "matplotlib"
+            ``"brain"`` needs Qt, a display and OpenGL, ``"pyvista"`` only OpenGL, and
+            ``"matplotlib"`` nothing. ``"auto"`` takes the first that works here.
+        fig : matplotlib.figure.Figure | matplotlib.figure.SubFigure | None
+            Where to draw with Matplotlib, which it makes the backend.
+        show : bool
+            Whether to show the picture.
+
+        Returns
+        -------
+        picture : mne.viz.Brain | pyvista.Plotter | matplotlib.figure.Figure
+            According to the backend.
+
+        See Also
+        --------
+        mne_nlgc.viz.save_brain
+        """
+        from ..viz._brain import draw_brain
+
+        return draw_brain(
+            self._graph(n_links, min_found, max_reversed, undirected),
+            subjects_dir=subjects_dir,
+            subject=subject,
+            surf=surf,
+            views=views,
+            vmax=vmax,
+            title=title,
+            backend=backend,
+            fig=fig,
+            show=show,
+        )
+
+    def _node_columns(self) -> dict[str, np.ndarray]:
+        """Return what the table says of both ends of a link, a value for each node."""
+        return {}
+
+    def _select(
+        self, min_found: float | None = None, max_reversed: float | None = None
+    ) -> np.ndarray:
+        """Return which entries of the matrix are links that pass the filters."""
+        links = np.nan_to_num(self.get_data("dense")) != 0
+        for option, limit, key, passes in (
+            ("min_found", min_found, "found", np.greater_equal),
+            ("max_reversed", max_reversed, "reversed", np.less_equal),
+        ):
+            if limit is None:
+                continue
+            if check_number(option, limit, at_least=0) > 1:
+                raise ValueError(f"{option} must be a share from 0 to 1, got {limit}.")
+            if key not in self._columns:
+                raise ValueError(
+                    f"{option} needs resampled fits, and this result has none. Pass "
+                    "n_resamples to compute_nlgc, and filter its result (in to_rois, "
+                    "for ROIs)."
+                )
+            links &= passes(self._columns[key], limit)
+        return links
+
+    def _graph(
+        self,
+        n_links: int | None,
+        min_found: float | None,
+        max_reversed: float | None,
+        undirected: bool,
+    ) -> "Graph":
+        """Return what a picture shows."""
+        from ..viz._graph import Graph
+
+        if n_links is not None:
+            check_int("n_links", n_links)
+        table = self.to_data_frame(min_found=min_found, max_reversed=max_reversed)
+        table = table.iloc[:n_links]
+        values = table["strength"].to_numpy()
+        if "sign" in table:
+            values = np.where(table["sign"] < 0, -values, values)
+        return Graph(
+            names=self._plot_names(),
+            links=table[["source_index", "target_index"]].to_numpy(),
+            values=values,
+            pairs=np.argwhere(np.triu(self.undirected) & bool(undirected)),
+            measure=self.measure,
+            has_sign="sign" in table,
+            labels=self.labels,
+        )
+
+    def _plot_names(self) -> list[str]:
+        return list(self.names)
+
+    def _parts(self) -> dict[str, Any]:
+        description = _Description(
+            measure=self.measure,
+            columns=self._columns,
+            undirected=self.undirected,
+            labels=tuple(map(LabelRecord.from_label, self.labels or ())),
+        )
+        return {"description": description, "details": self._details}
+
+    @classmethod
+    def _restore(cls, saved: Saved) -> Self:
+        description = saved.part("description", _Description)
+        result = cls.__new__(cls)
+        DirectedConnectivity.__init__(
+            result,
+            saved.data.reshape(len(saved.names), -1),
+            names=saved.names,
+            method=saved.method,
+            measure=description.measure,
+            settings=saved.settings,
+            columns=description.columns,
+            undirected=description.undirected,
+            labels=[record.to_label() for record in description.labels] or None,
+            details=cls._details_type and saved.part("details", cls._details_type),
+        )
+        return result

@@ -1,0 +1,328 @@
+"""The result file: a netCDF file of mne-connectivity, with one more group.
+
+The manual's page on results describes the format.
+"""
+
+import json
+import os
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass
+from importlib import import_module
+from io import BytesIO
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from .. import __version__
+from .._core._records import from_arrays, to_arrays
+from .._utils._files import PathLike, atomic_output
+
+# Raise it only for a change that an older reader would misread. A new optional field
+# of a record is no such change.
+FORMAT_VERSION = 1
+_GROUP = "nlgc"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# All that reading can import and build: a file names a key, never a class.
+_KINDS = {
+    "canonical-gc": (".companions", "CanonicalGCConnectivity"),
+    "ladyns": (".companions", "LaDynSConnectivity"),
+    "transfer-entropy": (".companions", "TransferEntropyConnectivity"),
+    "contrast": (".group", "NetworkContrast"),
+    "directed": ("._results._directed", "DirectedConnectivity"),
+    "nlgc": ("._results._nlgc", "NLGCConnectivity"),
+    "roi": ("._results._rois", "ROIConnectivity"),
+    "spectrum": (".measures", "DirectedSpectrum"),
+}
+_AXES = ("freqs", "times")
+# What mne-connectivity keeps among the attributes, and rebuilds itself.
+_OWN_ATTRS = {"node_names", "method", "indices", "n_nodes", "events"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Saved:
+    """What a file holds.
+
+    Attributes
+    ----------
+    data : ndarray, shape (n_nodes * n_nodes, ...)
+        The raveled connectivity.
+    names : list of str
+        Of the nodes.
+    method : str
+        What computed the result.
+    settings : dict
+        The options that were used.
+    axes : dict of list
+        The ``"freqs"`` and ``"times"`` of a result that has them.
+    parts : dict of dict of ndarray
+        The arrays of each record.
+    """
+
+    data: np.ndarray
+    names: list[str]
+    method: str
+    settings: dict[str, Any]
+    axes: dict[str, list[float]]
+    parts: dict[str, dict[str, np.ndarray]]
+
+    def part(self, name: str, record_type: type) -> Any:
+        """Return the record that was saved under ``name``, or None if none was."""
+        if name not in self.parts:
+            return None
+        return from_arrays(record_type, self.parts[name])
+
+
+class Storable:
+    """Gives a subclass of any mne-connectivity container a complete, atomic ``save``.
+
+    The subclass sets ``_kind``, lists it in ``_KINDS``, has ``settings``, and defines
+    ``_parts`` and ``_restore``.
+    """
+
+    _kind: ClassVar[str]
+    settings: dict[str, Any]
+
+    def _parts(self) -> dict[str, Any]:
+        """Return the frozen dataclasses to save, by name. None is skipped."""
+        raise NotImplementedError
+
+    @classmethod
+    def _restore(cls, saved: Saved) -> Self:
+        """Return the result that was saved."""
+        raise NotImplementedError
+
+    def save(self, fname: PathLike, overwrite: bool = False) -> None:
+        """Write the result to a netCDF file, completely or not at all.
+
+        :func:`mne_nlgc.read_nlgc` reads all of it back, and
+        :func:`mne_connectivity.read_connectivity` the matrix and the names.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, by convention ending in ``-nlgc.nc``.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        with atomic_output(fname, overwrite) as temporary:
+            # Built in memory, because HDF5 can end the process when a disk fills up,
+            # and not by xarray, whose writer waits for a lock on any Dask cluster.
+            content = BytesIO()
+            with h5netcdf.File(content, "w") as root:
+                _write_plain(root, self)
+                _write_group(root.create_group(_GROUP), self)
+            temporary.write_bytes(content.getvalue())
+
+
+def read_nlgc(fname: PathLike) -> Any:
+    """Read a result that was written by its ``save`` method.
+
+    Reading runs no code from the file.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    con : NLGCConnectivity | mne_connectivity.Connectivity
+        The result, of the class that it was saved from: ROI maps and the results of
+        the companion methods are read here too.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, foreign, or of a newer format.
+    """
+    dataset = _load_group(fname)
+    version, kind = dataset.attrs["format_version"], dataset.attrs["kind"]
+    if version > FORMAT_VERSION or kind not in _KINDS:
+        raise ValueError(
+            f"{fname} holds a result of the kind {kind!r} in format version {version}, "
+            f"from a newer mne-nlgc. This one reads up to version {FORMAT_VERSION}. "
+            "Upgrade it: pip install --upgrade mne-nlgc"
+        )
+    module, name = _KINDS[kind]
+    result_type = getattr(import_module(module, "mne_nlgc"), name)
+    try:
+        saved, attrs = _unpack(dataset)
+        result = result_type._restore(saved)
+        result.xarray.values = saved.data
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        raise _damaged(fname) from error
+    result.attrs.update(attrs, node_names=saved.names)
+    return result
+
+
+def as_json(value: Any) -> Any:
+    """Return ``value`` as a file gives it back, with lists for tuples and arrays."""
+    return json.loads(json.dumps(value, default=_json_value))
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise TypeError(
+        f"Cannot store a {type(value).__name__} among the settings or attributes. Use "
+        "numbers, text, None, and lists and dicts of them."
+    )
+
+
+def _axes(result: Any) -> dict[str, list[float]]:
+    return {axis: getattr(result, axis) for axis in _AXES if axis in result.dims}
+
+
+def _write_plain(root: h5netcdf.File, result: Any) -> None:
+    """Write what ``mne_connectivity.read_connectivity`` needs."""
+    data = result.get_data("raveled")
+    root.dimensions = dict(zip(result.dims, data.shape))
+    for axis, values in _axes(result).items():
+        root.create_variable(axis, (axis,), data=np.array(values))
+    variable = root.create_variable("data", result.dims, data=data, compression="gzip")
+    variable.attrs.update(
+        data_structure=next(
+            base.__name__
+            for base in type(result).__mro__
+            if base.__module__.startswith("mne_connectivity")
+        ),
+        # HDF5 text holds no NUL or lone surrogate. The header has the true names.
+        node_names=[
+            name.encode(errors="replace").decode().replace("\0", "?")
+            for name in result.names
+        ],
+        n_nodes=result.n_nodes,
+        method=result.method,
+        indices="all",
+        metadata="[]",
+    )
+
+
+def _write_group(group: h5netcdf.Group, result: Any) -> None:
+    """Write an index, and the arrays of each type end to end.
+
+    A variable for each would make hundreds, and take netCDF seconds to write.
+    """
+    chunks: dict[str, list[np.ndarray]] = defaultdict(list)
+
+    def store(array: np.ndarray) -> dict[str, Any]:
+        entry = {"dtype": array.dtype.name, "shape": array.shape}
+        if array.dtype.kind == "U":
+            return entry | {"dtype": "str", "values": array.tolist()}
+        if array.size == 0 or (array.ndim == 0 and array.dtype.kind != "c"):
+            return entry | {"values": array.tolist()}
+        stored = chunks[array.dtype.name]
+        start = sum(map(len, stored))
+        stored.append(
+            array.astype(array.dtype.name).ravel().view(_storage(array.dtype))
+        )
+        return entry | {"start": start}
+
+    header = json.dumps(
+        {
+            "names": result.names,
+            "method": result.method,
+            "settings": result.settings,
+            "attrs": {k: v for k, v in result.attrs.items() if k not in _OWN_ATTRS},
+            "axes": _axes(result),
+            "data": store(result.get_data("raveled")),
+            "parts": {
+                name: {key: store(array) for key, array in to_arrays(record).items()}
+                for name, record in result._parts().items()
+                if record is not None
+            },
+        },
+        default=_json_value,
+    )
+    group.attrs.update(
+        format_version=FORMAT_VERSION,
+        kind=result._kind,
+        written_by=f"mne-nlgc {__version__}",
+        header=header,
+        header_crc32=zlib.crc32(header.encode()),
+    )
+    for name, arrays in chunks.items():
+        joined = np.concatenate(arrays)
+        group.dimensions[f"n_{name}"] = len(joined)
+        group.create_variable(
+            name, (f"n_{name}",), data=joined, compression="gzip", fletcher32=True
+        )
+
+
+def _storage(dtype: np.dtype) -> np.dtype:
+    """Return the type that stands for ``dtype``: netCDF has no bool or complex."""
+    return np.dtype("int8" if dtype.kind == "b" else np.empty(0, dtype).real.dtype.name)
+
+
+def _unpack(dataset: xr.Dataset) -> tuple[Saved, dict[str, Any]]:
+    text = dataset.attrs["header"]
+    if zlib.crc32(text.encode()) != dataset.attrs["header_crc32"]:
+        raise ValueError("The header does not match its checksum.")
+    header = json.loads(text)
+
+    def fetch(entry: dict[str, Any]) -> np.ndarray:
+        dtype, shape = np.dtype(entry["dtype"]), entry["shape"]
+        if "values" in entry:
+            return np.array(entry["values"], dtype=dtype).reshape(shape)
+        stored = dataset[dtype.name].values[entry["start"] :].view(dtype)
+        return stored[: np.prod(shape, dtype=int)].reshape(shape).copy()
+
+    saved = Saved(
+        data=fetch(header["data"]),
+        names=header["names"],
+        method=header["method"],
+        settings=header["settings"],
+        axes=header["axes"],
+        parts={
+            name: {key: fetch(entry) for key, entry in entries.items()}
+            for name, entries in header["parts"].items()
+        },
+    )
+    return saved, header["attrs"]
+
+
+def _load_group(fname: PathLike) -> xr.Dataset:
+    """Return our group, which has a version and a kind, and close the file."""
+    # Opened here, so that a missing file gets Python's own error, and so that xarray
+    # takes no name for an address to fetch.
+    with Path(fname).expanduser().open("rb") as file:
+        start = file.read(len(_HDF5_SIGNATURE))
+        if not _HDF5_SIGNATURE.startswith(start):
+            raise _foreign(fname)
+        file.seek(0)
+        try:
+            with h5py.File(file, "r") as root:
+                is_ours = _GROUP in list(root)  # listing notices damage
+            if is_ours:
+                dataset = xr.load_dataset(
+                    file, group=_GROUP, engine="h5netcdf", decode_cf=False
+                )
+                dataset.attrs["format_version"] = int(dataset.attrs["format_version"])
+                dataset.attrs["kind"] = str(dataset.attrs["kind"])
+                return dataset
+        except Exception as error:  # HDF5 reports damage by many types of error
+            raise _damaged(fname) from error
+    raise _foreign(fname)
+
+
+def _foreign(fname: PathLike) -> ValueError:
+    return ValueError(
+        f"{fname} is not a result of mne-nlgc. Give a file that a result's save method "
+        "wrote; mne_connectivity.read_connectivity reads that package's own files."
+    )
+
+
+def _damaged(fname: PathLike) -> ValueError:
+    return ValueError(
+        f"{fname} is truncated or damaged, perhaps by a copy that did not finish. "
+        "Copy it again, or compute the result anew."
+    )

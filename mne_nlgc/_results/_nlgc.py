@@ -1,0 +1,303 @@
+"""The result of an NLGC analysis."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._anatomy._labels import AnyLabel
+from .._anatomy._patches import Patches
+from .._core._model import LatentModel, NetworkFit
+from .._prepare._whitening import Sensors
+from .._utils._checks import check_choice
+from .._utils._files import PathLike
+from .._utils._logging import warn
+from .._utils._wording import count, name_some
+from ._certainty import end_certainties, signal_table, spread_links
+from ._directed import DirectedConnectivity
+from ._io import Saved
+from ._rois import ROIConnectivity, get_rois, group_rois, roi_weights
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ROI_MEASURES = {"strength": "Summed Youden's J", "count": "Links"}
+
+
+class NLGCConnectivity(DirectedConnectivity):
+    """A directed network of cortical patches, indexed ``[source, target]``.
+
+    ``get_data("dense")`` gives Youden's J of each detected link, and 0 elsewhere.
+    Get one from :func:`compute_nlgc` or :func:`read_nlgc`.
+
+    Parameters
+    ----------
+    fit : NetworkFit
+        The fitted model and the tests of its links.
+    patches : Patches
+        The nodes.
+    settings : dict
+        The options that were used.
+    sensors : Sensors | None
+        The channels and their whitening, if the data came as MNE objects.
+
+    Attributes
+    ----------
+    fit : NetworkFit
+        All that the method found.
+    patches : Patches
+        The nodes. ``patches.labels`` has an :class:`mne.Label` for each.
+    settings : dict
+        The options that were used, with the band and rate that were chosen.
+    sensors : Sensors | None
+        The channels and their whitening.
+    undirected : ndarray of bool, shape (n_patches, n_patches)
+        Symmetric; the pairs that are coupled in a direction that the data cannot
+        tell. They are 0 in the matrix.
+    """
+
+    _kind = "nlgc"
+
+    def __init__(
+        self,
+        fit: NetworkFit,
+        patches: Patches,
+        *,
+        settings: Mapping[str, Any],
+        sensors: Sensors | None = None,
+    ) -> None:
+        super().__init__(
+            fit.strength,
+            names=patches.names,
+            method=settings.get("method", "nlgc"),
+            measure="Youden's J",
+            settings=settings,
+            undirected=fit.undirected,
+            labels=patches.labels,
+        )
+        self.fit = fit
+        self.patches = patches
+        self.sensors = sensors
+        columns = {
+            "sign": fit.sign,
+            "deviance": fit.deviance,
+            "pvalue": fit.pvalues,
+            "lag_pvalue": fit.lag_pvalues,
+            "direction_deviance": fit.direction_deviance,
+            "support": fit.support,
+            "found": fit.found,
+            "reversed": fit.reversed,
+            **end_certainties(fit, (fit.strength != 0) | self.undirected),
+        }
+        self._columns = {key: each for key, each in columns.items() if each is not None}
+
+    @property
+    def model(self) -> LatentModel:
+        """The fitted full model, whose ``coefs`` are ``[lag, target, source]``."""
+        return self.fit.model
+
+    @property
+    def pvalues(self) -> np.ndarray:
+        """The uncorrected p-values, ``[source, target]``; 1 where not tested."""
+        return self.fit.pvalues
+
+    @property
+    def deviance(self) -> np.ndarray:
+        """The deviances, ``[source, target]``; 0 where not tested."""
+        return self.fit.deviance
+
+    @property
+    def sign(self) -> np.ndarray:
+        """1 for a facilitative link, -1 for a suppressive one, and 0 for none."""
+        return self.fit.sign
+
+    @property
+    def converged(self) -> bool:
+        """Whether the full fit and every reduced fit converged.
+
+        ``fit.converged`` and ``fit.reduced_converged`` tell which did not.
+        """
+        return bool(self.fit.converged and self.fit.reduced_converged.all())
+
+    def signals_to_data_frame(self) -> pd.DataFrame:
+        """Return a table with a row for each hidden signal of the model.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Each signal's ``patch`` and ``region``. ``fits_patch`` is False for one
+            that fits none, such as an artefact, whose links are not reported. Where
+            the method estimates them, also the probability of that patch
+            (``certainty``), the next most probable (``runner_up`` and
+            ``runner_up_certainty``), and the ``looseness``: the power of the signal's
+            field outside the patch's eigenmodes over that inside them.
+        """
+        return signal_table(self.model, self.names, self.patches.anatomical_names)
+
+    def to_rois(
+        self,
+        rois: str | Sequence[AnyLabel] = "aparc",
+        subjects_dir: PathLike | None = None,
+        *,
+        subject: str | None = None,
+        groups: str | Mapping[str, Sequence[str]] | None = None,
+        split_hemispheres: bool = True,
+        measure: str = "strength",
+        spread: bool = False,
+        min_found: float | None = None,
+        max_reversed: float | None = None,
+    ) -> ROIConnectivity:
+        """Map the network onto regions of interest, as ``W' Phi W``.
+
+        ``Phi`` is this network, and ``W[i, j]`` the share of patch ``i``'s sources
+        that lie in region ``j`` (Soleimani et al. 2022, equation 29).
+
+        Parameters
+        ----------
+        rois : str | list of mne.Label
+            A FreeSurfer annotation (``"aparc"`` is Desikan-Killiany), or the regions.
+        subjects_dir : path-like | None
+            The FreeSurfer subjects folder, for an annotation. None takes MNE's
+            ``SUBJECTS_DIR``.
+        subject : str | None
+            The subject, needed only if the forward solution did not name one.
+        groups : None | "lobes" | "hemispheres" | dict
+            Joins regions. ``"lobes"`` knows the Desikan-Killiany names. A dict leads
+            from each group's name to those of its regions, with or without ``"-lh"``
+            and ``"-rh"``, and leaves all other regions out.
+        split_hemispheres : bool
+            False joins the left and the right part of each region or group.
+        measure : "strength" | "count"
+            Whether a link weighs its J, or 1.
+        spread : bool
+            Whether to share each link among all the patches that its ends may lie in,
+            by their probability. It changes nothing where the patches are certain.
+        min_found, max_reversed : float | None
+            Map only the links that repeat, as in :meth:`to_data_frame`.
+
+        Returns
+        -------
+        con : ROIConnectivity
+            Indexed ``[source, target]``. The diagonal holds the links within a region.
+
+        Notes
+        -----
+        An annotation's medial wall is no region. The share of a link that ends there,
+        or outside all the labels given, is dropped, not moved to a neighbour. A region
+        that holds no source of any patch is named in a warning; its row and column
+        are 0, and it is False in ``con.covered``.
+        """
+        check_choice("measure", measure, tuple(_ROI_MEASURES))
+        links = self._select(min_found, max_reversed)
+        labels = get_rois(rois, self.patches, subject, subjects_dir)
+        labels = group_rois(labels, groups, split_hemispheres)
+        weights = roi_weights(self.patches, labels)
+        if missed := [roi.name for roi, w in zip(labels, weights.T) if not w.any()]:
+            warn(
+                f"No source of any patch lies in {name_some(missed)}. Their rows and "
+                "columns are 0, which means not estimated: see .covered."
+            )
+
+        def onto_rois(matrix: np.ndarray) -> np.ndarray:
+            matrix = spread_links(self.fit, matrix) if spread else matrix
+            return weights.T @ matrix @ weights
+
+        values = links * (self.get_data("dense") if measure == "strength" else 1.0)
+        # A pair has no strength to share out, so each end goes to its main region.
+        main = np.eye(len(labels))[weights.argmax(axis=1)] * weights
+        options = {
+            "rois": rois if isinstance(rois, str) else None,
+            "groups": dict(groups) if isinstance(groups, Mapping) else groups,
+            "split_hemispheres": split_hemispheres,
+            "measure": measure,
+            "spread": spread,
+            "min_found": min_found,
+            "max_reversed": max_reversed,
+        }
+        return ROIConnectivity(
+            onto_rois(values),
+            weights,
+            names=[label.name for label in labels],
+            method=self.method,
+            measure=_ROI_MEASURES[measure],
+            settings=self.settings | {"to_rois": options},
+            columns={"sign": np.sign(onto_rois(values * self.sign)).astype(int)},
+            undirected=main.T @ self.undirected @ main > 0,
+            labels=labels,
+        )
+
+    def plot_selection(self, *, show: bool = True) -> "Figure":
+        """Draw the curves behind the choice of eigenmodes, order and penalty.
+
+        The first panel shows how much of each patch's gain its eigenmodes explain.
+        One more follows for each setting that was chosen from the data, such as
+        ``order="aic"`` and ``penalty="cv"`` (Soleimani et al. 2022, Figure 10).
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._selection import draw_selection
+
+        shares, spectra = self.patches.explained_variance, self.patches.singular_values
+        explained = [
+            share * np.cumsum(values**2) / np.sum(values**2)
+            for share, values in zip(shares, spectra)
+        ]
+        used = {
+            "order": self.fit.order,
+            "n_eigenmodes": self.settings.get("n_eigenmodes"),
+        }
+        return draw_selection(explained, self.fit.curves, used | self.fit.chosen, show)
+
+    def _summary(self) -> dict[str, str]:
+        rows = super()._summary() | {"Nodes": count(self.n_nodes, "patch")}
+        if self.patches.subject:
+            rows["Nodes"] += f" of {self.patches.subject}"
+        if "fdr" in self.settings:
+            rows["Test"] = f"FDR {self.settings['fdr']}"
+        rows["Model"] = f"order {self.fit.order} at {self.model.sfreq:g} Hz"
+        fmin, fmax = self.settings.get("fmin"), self.settings.get("fmax")
+        if fmin is not None and fmax is not None:
+            rows["Band"] = f"{fmin:.3g}-{fmax:.3g} Hz"
+        rows["Signals"] = count(len(self.model.patches), "signal")
+        if n_unplaced := int(np.sum(self.model.patches < 0)):
+            rows["Signals"] += f" ({n_unplaced} in no patch)"
+        rows["Fit"] = "converged" if self.fit.converged else "NOT CONVERGED"
+        if n_failed := int(np.sum(~self.fit.reduced_converged)):
+            rows["Fit"] += f" ({count(n_failed, 'reduced fit')} did not converge)"
+        return rows
+
+    def _node_columns(self) -> dict[str, np.ndarray]:
+        regions = self.patches.anatomical_names
+        return {} if regions is None else {"region": np.array(regions, dtype=object)}
+
+    def _plot_names(self) -> list[str]:
+        """Put the region before a name that says nothing, such as ``patch07-lh``."""
+        regions = self.patches.anatomical_names or self.names
+        return [
+            f"{region} {number[1]}"
+            if (number := re.fullmatch(r"patch(\d+)-[lr]h", name)) and region != name
+            else name
+            for name, region in zip(self.names, regions)
+        ]
+
+    def _parts(self) -> dict[str, Any]:
+        return {"fit": self.fit, "patches": self.patches, "sensors": self.sensors}
+
+    @classmethod
+    def _restore(cls, saved: Saved) -> Self:
+        return cls(
+            saved.part("fit", NetworkFit),
+            saved.part("patches", Patches),
+            settings=saved.settings,
+            sensors=saved.part("sensors", Sensors),
+        )

@@ -1,0 +1,1 @@
+"""Small tools that know nothing of brains: checks, messages and files."""

@@ -1,0 +1,31 @@
+"""A runner of long steps that follows the user's options and MNE's log level."""
+
+import logging
+import os
+from pathlib import Path
+
+from .._core.runtime._checkpoint import Checkpoint
+from .._core.runtime._runner import Runner
+from ._checks import check_n_jobs
+from ._logging import logger
+
+
+def make_runner(
+    n_jobs: int | None, checkpoint: str | os.PathLike | None = None, key: str = ""
+) -> Runner:
+    """Return a runner that shows progress if the current log level asks for it.
+
+    ``key`` is the `fingerprint` of the inputs and settings. It names the subfolder of
+    ``checkpoint`` that is used, so that no other analysis can reuse its content.
+    """
+    store = None
+    if checkpoint is not None:
+        try:
+            store = Checkpoint(Path(checkpoint).expanduser() / f"nlgc-{key[:32]}")
+        except OSError as error:
+            raise type(error)(
+                f"Cannot write to the checkpoint folder {str(checkpoint)!r} "
+                f"({error.strerror}). Pass a folder that you may write to."
+            ) from None
+    log = logger.info if logger.isEnabledFor(logging.INFO) else None
+    return Runner(check_n_jobs(n_jobs), checkpoint=store, log=log)

@@ -1,0 +1,15 @@
+"""Counts and lists of names, as messages give them."""
+
+from collections.abc import Sequence
+
+
+def count(number: int, noun: str) -> str:
+    """Return, for example, "1 link" or "2 links"."""
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{number} {noun}{'' if number == 1 else plural}"
+
+
+def name_some(names: Sequence[str], limit: int = 5) -> str:
+    """Return the first few of ``names``, for a message."""
+    listed = ", ".join(repr(str(name)) for name in names[:limit])
+    return f"{listed} and {len(names) - limit} more" if len(names) > limit else listed
