@@ -60,7 +60,7 @@ def simulated_rows(forward, seeds):
                 "case": f"simulated, {name}",
                 "ms": 1e3 * np.std(delays - true),
                 "cpu_s": seconds,
-                "corrected": settings["channel_delays"] is not None,
+                "corrected": settings.channel_delays is not None,
             }
 
 

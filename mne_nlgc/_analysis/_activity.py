@@ -10,16 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._anatomy._patches import Patches
-from .._core import em, spectral
-from .._core._model import LatentModel, Recording
-from .._core._wiener import signal_currents, wiener_signals
+from .._core._model import LatentModel
+from .._core._wiener import signal_currents
 from .._core.runtime._threads import single_thread
-from .._prepare._as_fitted import record_again
+from .._prepare._as_fitted import prepare_as_fitted
 from .._prepare._segments import Instance
+from .._prepare._settings import Settings
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
 from .._utils._logging import log_level
 from .._utils._wording import count, name_some
+from ._methods import NLGC_METHODS, LatentMethod, recall_method
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -124,22 +125,31 @@ def compute_source_activity(
         Its ``data`` are arrays, and ``to_stc()`` gives an :class:`mne.SourceEstimate`.
     """
     check_type("con", con, NLGCConnectivity, "the result of compute_nlgc")
-    settings, patches = con.settings, con.patches
-    if settings.get("method") not in ("em", "spectral") or con.sensors is None:
+    if con.method not in NLGC_METHODS or con.sensors is None:
         raise ValueError(
             "Source activity needs a result of compute_nlgc or compute_nlgc_array, and "
             f"this one has the method {con.method!r}. For an inverse solution, use "
             "mne.minimum_norm or mne.inverse_sparse."
         )
+    method, patches = recall_method(con.settings), con.patches
+    assert isinstance(method, LatentMethod)
+    settings, n_modes = (
+        Settings.from_dict(con.settings),
+        max(map(len, patches.eigenmodes)),
+    )
     link = None if without is None else _find_link(without, patches.names)
     with log_level(verbose), single_thread():
-        recording, starts = record_again(inst, forward, con.sensors, patches, settings)
-        signals, currents = _smooth(con, con.model, recording)
-        patterns = _main_patterns(con.model, patches, signals, currents)
-        model = con.model
+        prepared, starts = prepare_as_fitted(
+            inst, forward, con.sensors, patches, settings
+        )
+        recording, model = prepared.recording, con.model
+        signals = method.signals(model, recording)
+        currents = signal_currents(model, recording, n_modes)
+        patterns = _main_patterns(model, patches, signals, currents)
         if link is not None:
-            model = _refit(con, recording, link)
-            signals, currents = _smooth(con, model, recording)
+            model = method.refit_without(recording, con.fit, *link)
+            signals = method.signals(model, recording)
+            currents = signal_currents(model, recording, n_modes)
     own = model.patches == np.arange(len(patches))[:, None]
     readout = patterns @ currents * own
     return SourceActivity(
@@ -152,25 +162,6 @@ def compute_source_activity(
         currents=currents,
         patches=patches,
     )
-
-
-def _smooth(
-    con: NLGCConnectivity, model: LatentModel, recording: Recording
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return `SourceActivity.signals` and ``currents``."""
-    currents = signal_currents(model, recording, max(map(len, con.patches.eigenmodes)))
-    if con.settings["method"] == "em":
-        return em.smooth_signals(model, recording.segments), currents
-    return wiener_signals(model, recording), currents
-
-
-def _refit(
-    con: NLGCConnectivity, recording: Recording, link: tuple[int, int]
-) -> LatentModel:
-    if con.settings["method"] == "em":
-        options = {name: con.settings[name] for name in ("penalty", "penalty_norm")}
-        return em.refit_without(recording, con.fit, *link, **options)
-    return spectral.refit_without(recording, con.fit, *link)
 
 
 def _main_patterns(

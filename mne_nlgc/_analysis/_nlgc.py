@@ -15,6 +15,7 @@ from .._prepare._pipeline import prepare, prepare_inputs
 from .._prepare._segments import Instance
 from .._results._nlgc import NLGCConnectivity
 from .._utils._logging import log_level
+from .._utils._runner import check_running
 from ._methods import choose_method
 
 
@@ -152,12 +153,11 @@ def compute_nlgc(
     compute_two_stage_gc : An inverse solution first, and Granger causality after it.
     """
     with log_level(verbose):
+        check_running(n_jobs, checkpoint)
         chosen = choose_method(
             method,
             order=order,
             fdr=fdr,
-            n_jobs=n_jobs,
-            checkpoint=checkpoint,
             lag_alpha=lag_alpha,
             n_resamples=n_resamples,
             random_state=random_state,
@@ -181,9 +181,9 @@ def compute_nlgc(
             remove_evoked=remove_evoked,
             channel_delays=channel_delays,
             subjects_dir=subjects_dir,
-            needs=chosen.needs,
+            requirements=chosen.requirements,
         )
-        return chosen.run(prepared)
+        return chosen.run(prepared, n_jobs, checkpoint)
 
 
 def compute_nlgc_array(
@@ -268,12 +268,11 @@ def compute_nlgc_array(
         labels, ROIs nor a brain plot.
     """
     with log_level(verbose):
+        check_running(n_jobs, checkpoint)
         chosen = choose_method(
             method,
             order=order,
             fdr=fdr,
-            n_jobs=n_jobs,
-            checkpoint=checkpoint,
             lag_alpha=lag_alpha,
             n_resamples=n_resamples,
             random_state=random_state,
@@ -291,6 +290,7 @@ def compute_nlgc_array(
             names=names,
             rank=rank,
         )
-        prepared = prepare_inputs(inputs, n_eigenmodes, remove_evoked, chosen.needs)
-        prepared.settings["data_sfreq"] = float(sfreq)
-        return chosen.run(prepared)
+        prepared = prepare_inputs(
+            inputs, n_eigenmodes, remove_evoked, chosen.requirements
+        )
+        return chosen.run(prepared, n_jobs, checkpoint)

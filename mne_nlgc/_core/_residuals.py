@@ -46,7 +46,7 @@ def binned_fourier(
     segments: Sequence[np.ndarray],
     sfreq: float,
     band: tuple[float, float],
-    stop_bands: Sequence[tuple[float, float]],
+    stop_bands: Sequence[Sequence[float]],
     n_bins: int,
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return the frequencies and Fourier coefficients ``[dim, i]`` of each full bin."""
@@ -71,7 +71,7 @@ def compare(
     model: LatentModel,
     segments: Sequence[np.ndarray],
     band: tuple[float, float],
-    stop_bands: Sequence[tuple[float, float]] = (),
+    stop_bands: Sequence[Sequence[float]] = (),
 ) -> Residuals:
     """Set ``model`` against whitened ``segments`` at its own rate.
 

@@ -1,6 +1,5 @@
 """The recording that a result was fitted to, from the same inputs."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import mne
@@ -12,41 +11,45 @@ from .._core._model import Recording
 from .._utils._checks import check_real_array
 from .._utils._logging import log_level
 from ._forward import check_forward, normal_gain
-from ._pipeline import prepare_stretches
+from ._pipeline import Prepared, prepare_stretches
 from ._segments import as_list
+from ._settings import Settings
 from ._whitening import Sensors
 
 
-def record_again(
+def prepare_as_fitted(
     inst: Any,
     forward: Any,
     sensors: Sensors,
     patches: Patches,
-    settings: Mapping[str, Any],
-) -> tuple[Recording, list[float]]:
-    """Return the recording, and the time at which each of its segments starts.
+    settings: Settings,
+) -> tuple[Prepared, list[float]]:
+    """Return the prepared recording, and the time at which each of its segments starts.
 
     ``forward`` may be None if the result was computed without one.
     """
     stretches, segments = zip(*prepare_stretches(inst, sensors, settings))
-    if forward is None and "head" in settings.get("assumed", {}):
-        forward = template_forward(inst, sensors)
+    if forward is None and "head" in settings.assumed:
+        with log_level("error"):
+            info = as_list(inst)[0].info
+            forward = fit_template(info, set(sensors.ch_types))[0].forward
     gain = _whitened_gain(forward, sensors, patches)
     recording = Recording(
         segments=segments,
         gain=gain,
         members=patches.members,
-        sfreq=settings["sfreq"],
-        band=(settings["fmin"], settings["fmax"]),
-        stop_bands=tuple(map(tuple, settings["stop_bands"])),
+        sfreq=settings.sfreq,
+        band=(settings.fmin, settings.fmax),
+        stop_bands=tuple((low, high) for low, high in settings.stop_bands),
     )
-    return recording, [stretch.tmin for stretch in stretches]
-
-
-def template_forward(inst: Any, sensors: Sensors) -> mne.Forward:
-    """Return the forward model that stood in for a missing one, from the cache."""
-    with log_level("error"):
-        return fit_template(as_list(inst)[0].info, set(sensors.ch_types))[0].forward
+    prepared = Prepared(
+        recording=recording,
+        patches=patches,
+        sensors=sensors,
+        settings=settings,
+        forward=forward if isinstance(forward, mne.Forward) else None,
+    )
+    return prepared, [stretch.tmin for stretch in stretches]
 
 
 def _whitened_gain(forward: Any, sensors: Sensors, patches: Patches) -> np.ndarray:

@@ -66,6 +66,10 @@ class Inputs:
         What stands in for inputs that were not given, in values that JSON can hold.
     highpass : float | None
         The cut-off in Hz of a filter that is still to be applied against slow drift.
+    forward : mne.Forward | None
+        Where the gain came from, unless it was an array.
+    array_sfreq : float | None
+        The rate in Hz of data that came as an array.
     """
 
     stretches: list[Stretch]
@@ -79,6 +83,8 @@ class Inputs:
     rereferenced: bool = False
     assumed: dict[str, Any] = field(default_factory=dict)
     highpass: float | None = None
+    forward: mne.Forward | None = None
+    array_sfreq: float | None = None
 
 
 def mne_inputs(
@@ -132,6 +138,7 @@ def mne_inputs(
             assumed["flat_seconds"] = flat
             logger.info(f"Leaving out {flat:g} s in which every channel is flat")
     inputs = Inputs(
+        forward=forward,
         band=chosen,
         rank=limits,
         patches=lay_out_patches(forward, patches, "aparc", subjects_dir),
@@ -186,6 +193,7 @@ def array_inputs(
     channels = {str(row): "misc" for row in range(len(gain))}
     check_gain(gain, list(channels))
     return Inputs(
+        array_sfreq=float(rate),
         band=choose_band(rate, (0.0, np.inf), *band),
         rank=_rank_limits(rank),
         patches=_indexed_patches(patch_index, gain.shape[1], names),

@@ -1,7 +1,7 @@
 """From a recording, a forward model and a covariance to what a method fits."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +33,7 @@ from ._segments import (
     list_instances,
     load_stretches,
 )
+from ._settings import Settings
 from ._spectrum import estimate_spectrum, find_lines, remove_drift, remove_lines
 from ._whitening import Sensors, make_sensors
 
@@ -73,15 +74,17 @@ class Prepared:
         The nodes.
     sensors : Sensors
         The channels and their whitener.
-    settings : dict
-        What was done, in values that JSON can hold. ``"n_eigenmodes"`` is a count, or
-        None for the method's default.
+    settings : Settings
+        What was done.
+    forward : mne.Forward | None
+        The one that was given, or the template's. None for arrays.
     """
 
     recording: Recording
     patches: Patches
     sensors: Sensors
-    settings: dict[str, Any]
+    settings: Settings
+    forward: mne.Forward | None
 
 
 def prepare(
@@ -101,7 +104,7 @@ def prepare(
     remove_evoked: bool | str = "auto",
     channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
-    needs: DataRequirements | None = None,
+    requirements: DataRequirements | None = None,
 ) -> Prepared:
     """Check and prepare MNE objects; the options are those of `compute_nlgc`."""
     inputs = mne_inputs(
@@ -124,22 +127,24 @@ def prepare(
         removed=np.hstack([inputs.removed, misaligned]),
     )
     prepared = prepare_inputs(
-        inputs, n_eigenmodes, remove_evoked, needs or DataRequirements()
+        inputs, n_eigenmodes, remove_evoked, requirements or DataRequirements()
     )
-    prepared.settings["channel_delays"] = delays
-    for name, time in (("tmin", tmin), ("tmax", tmax)):
-        prepared.settings[name] = None if time is None else float(time)
-    return prepared
+    tmin, tmax = (None if time is None else float(time) for time in (tmin, tmax))
+    settings = replace(prepared.settings, channel_delays=delays, tmin=tmin, tmax=tmax)
+    return replace(prepared, settings=settings)
 
 
 @single_thread()
 def prepare_inputs(
-    inputs: Inputs, n_eigenmodes: Any, remove_evoked: Any, needs: DataRequirements
+    inputs: Inputs,
+    n_eigenmodes: Any,
+    remove_evoked: Any,
+    requirements: DataRequirements,
 ) -> Prepared:
     """Read, resample, whiten and clean the data, and settle the band."""
     n_eigenmodes = check_n_eigenmodes(n_eigenmodes)
     remove_evoked = check_choice("remove_evoked", remove_evoked, ("auto", True, False))
-    sfreq, min_length = inputs.band.sfreq, max(_MIN_LENGTH, 2 * needs.n_lags)
+    sfreq, min_length = inputs.band.sfreq, max(_MIN_LENGTH, 2 * requirements.n_lags)
     stretches = drop_short(inputs.stretches, sfreq, min_length)
     groups = group_trials([stretch.condition for stretch in stretches])
     if remove_evoked is True and not groups:
@@ -159,7 +164,7 @@ def prepare_inputs(
     )
     _check_no_dropout(segments, stretches)
     _whiten(segments, sensors)
-    _check_samples(segments, inputs.band, needs, len(inputs.channels))
+    _check_samples(segments, inputs.band, requirements, len(inputs.channels))
 
     spectrum = estimate_spectrum(segments, sfreq)
     lines = find_lines(spectrum)
@@ -167,33 +172,37 @@ def prepare_inputs(
     low, high = band.limits
     if remove_evoked == "auto":
         remove_evoked = has_evoked(segments, groups, (low / sfreq, high / sfreq))
-    settings: dict[str, Any] = {
-        "sfreq": sfreq,
-        "fmin": low,
-        "fmax": high,
-        "stop_bands": [list(pair) for pair in band.stop_bands],
-        "line_freqs": lines,
-        "filter": cut_offs(band) if needs.time_domain else [None, None],
-        "remove_evoked": remove_evoked,
-        "highpass": inputs.highpass,
-        "assumed": inputs.assumed,
-        "min_length": min_length,
-        "n_channels": len(sensors.ch_names),
-        "rank": len(sensors.whitener),
-        "n_segments": len(segments),
-        "n_samples": sum(segment.shape[1] for segment in segments),
-    }
+    settings = Settings(
+        sfreq=sfreq,
+        fmin=low,
+        fmax=high,
+        stop_bands=[list(pair) for pair in band.stop_bands],
+        line_freqs=lines,
+        filter=cut_offs(band) if requirements.time_domain else [None, None],
+        remove_evoked=remove_evoked,
+        highpass=inputs.highpass,
+        assumed=inputs.assumed,
+        min_length=min_length,
+        n_channels=len(sensors.ch_names),
+        rank=len(sensors.whitener),
+        n_segments=len(segments),
+        n_samples=sum(segment.shape[1] for segment in segments),
+        explained_variance=n_eigenmodes if isinstance(n_eigenmodes, float) else None,
+        data_sfreq=inputs.array_sfreq,
+    )
     _clean(segments, groups, settings)
     if remove_evoked:
         segments = independent_trials(segments, groups)
-    _check_samples(segments, band, needs, len(inputs.channels))
+    _check_samples(segments, band, requirements, len(inputs.channels))
     _log(settings, len(inputs.patches))
 
     gain = sensors.whitener @ inputs.gain
-    patches = with_eigenmodes(inputs.patches, gain, n_eigenmodes, needs.n_eigenmodes)
-    if isinstance(n_eigenmodes, float):
-        settings["explained_variance"] = n_eigenmodes
-    settings["n_eigenmodes"] = patches.n_eigenmodes or needs.n_eigenmodes
+    patches = with_eigenmodes(
+        inputs.patches, gain, n_eigenmodes, requirements.n_eigenmodes
+    )
+    settings = replace(
+        settings, n_eigenmodes=patches.n_eigenmodes or requirements.n_eigenmodes
+    )
     recording = Recording(
         segments=tuple(segments),
         gain=gain,
@@ -203,47 +212,42 @@ def prepare_inputs(
         stop_bands=band.stop_bands,
     )
     return Prepared(
-        recording=recording, patches=patches, sensors=sensors, settings=settings
+        recording=recording,
+        patches=patches,
+        sensors=sensors,
+        settings=settings,
+        forward=inputs.forward,
     )
-
-
-def prepare_again(
-    inst: Any, sensors: Sensors, settings: Mapping[str, Any]
-) -> tuple[np.ndarray, ...]:
-    """Return the segments of a recording in the space of a fitted result.
-
-    There is one for each trial or unbroken stretch, of shape (n_dims, n_times). For a
-    result of `compute_nlgc_array`, ``inst`` is an array at the rate it had there.
-    """
-    return tuple(segment for _, segment in prepare_stretches(inst, sensors, settings))
 
 
 @single_thread()
 def prepare_stretches(
-    inst: Any, sensors: Sensors, settings: Mapping[str, Any]
+    inst: Any, sensors: Sensors, settings: Settings
 ) -> list[tuple[Stretch, np.ndarray]]:
-    """Return what `prepare_again` does, each segment with the stretch it came from."""
-    sfreq, names = settings["sfreq"], sensors.ch_names
-    if "data_sfreq" in settings:
-        stretches = array_stretches(inst, settings["data_sfreq"], len(names))
+    """Return each stretch of a recording, and its segment in the space of a result.
+
+    A segment has the shape (n_dims, n_times). For a result of `compute_nlgc_array`,
+    ``inst`` is an array at the rate it had there.
+    """
+    sfreq, names = settings.sfreq, sensors.ch_names
+    if settings.data_sfreq is not None:
+        stretches = array_stretches(inst, settings.data_sfreq, len(names))
     else:
         instances = list_instances(inst)
-        stretches = find_stretches(instances, names, settings["tmin"], settings["tmax"])
-        # Results of the first release lack the keys that are read with get().
-        if "head" in settings.get("assumed", {}):
+        stretches = find_stretches(instances, names, settings.tmin, settings.tmax)
+        if "head" in settings.assumed:
             stretches = without_flat_spans(stretches)
         channels = dict(zip(names, sensors.ch_types))
-        kept = settings.get("channel_delays")
-        delays = recall_delays(kept, instances, stretches, channels)
+        delays = recall_delays(settings.channel_delays, instances, stretches, channels)
         stretches = with_delays(stretches, delays, names)
     if (rate := min(stretch.sfreq for stretch in stretches)) < sfreq * (1 - 1e-6):
         raise ValueError(
             f"The data's rate of {rate:g} Hz is below the model's {sfreq:g} Hz. Pass "
             "the recording before it was resampled."
         )
-    stretches = drop_short(stretches, sfreq, settings["min_length"])
+    stretches = drop_short(stretches, sfreq, settings.min_length)
     segments = load_stretches(stretches, names, sfreq)
-    _high_pass(segments, sfreq, settings.get("highpass"))
+    _high_pass(segments, sfreq, settings.highpass)
     _whiten(segments, sensors)
     _clean(
         segments, group_trials([stretch.condition for stretch in stretches]), settings
@@ -264,16 +268,14 @@ def _whiten(segments: list[np.ndarray], sensors: Sensors) -> None:
 
 
 def _clean(
-    segments: list[np.ndarray], groups: list[list[int]], settings: Mapping[str, Any]
+    segments: list[np.ndarray], groups: list[list[int]], settings: Settings
 ) -> None:
     for index, segment in enumerate(segments):
-        if settings["line_freqs"]:
-            remove_lines(segment, settings["sfreq"], settings["line_freqs"])
-        if any(settings["filter"]):
-            segments[index] = filter_to_band(
-                segment, settings["sfreq"], *settings["filter"]
-            )
-    if settings["remove_evoked"]:
+        if settings.line_freqs:
+            remove_lines(segment, settings.sfreq, settings.line_freqs)
+        if any(settings.filter):
+            segments[index] = filter_to_band(segment, settings.sfreq, *settings.filter)
+    if settings.remove_evoked:
         subtract_evoked(segments, groups)
 
 
@@ -287,16 +289,19 @@ def _check_no_dropout(segments: list[np.ndarray], stretches: list[Stretch]) -> N
 
 
 def _check_samples(
-    segments: list[np.ndarray], band: Band, needs: DataRequirements, n_channels: int
+    segments: list[np.ndarray],
+    band: Band,
+    requirements: DataRequirements,
+    n_channels: int,
 ) -> None:
     lengths = [segment.shape[1] for segment in segments]
     total, n_dims = sum(lengths), len(segments[0])
     if n_dims >= total - 2 * len(lengths):  # so few samples hide the rank
         n_dims = n_channels
-    usable = total if needs.time_domain else band.count_samples(lengths)
+    usable = total if requirements.time_domain else band.count_samples(lengths)
     low, high = band.limits
-    if usable < (needed := needs.n_samples(n_dims)) or total < 2 * n_dims:
-        share = 1 if needs.time_domain else 2 * (high - low) / band.sfreq
+    if usable < (needed := requirements.n_samples(n_dims)) or total < 2 * n_dims:
+        share = 1 if requirements.time_domain else 2 * (high - low) / band.sfreq
         share = usable / total or share
         needed = max(int(np.ceil(needed / share)), 2 * n_dims)
         raise ValueError(
@@ -307,16 +312,16 @@ def _check_samples(
         )
 
 
-def _log(settings: Mapping[str, Any], n_patches: int) -> None:
+def _log(settings: Settings, n_patches: int) -> None:
     logger.info(
-        "Using {n_channels} channels of rank {rank}, and {n_samples} samples in "
-        "{n_segments} segments".format(**settings)
+        f"Using {settings.n_channels} channels of rank {settings.rank}, and "
+        f"{settings.n_samples} samples in {settings.n_segments} segments"
     )
     logger.info(
-        "Modelling {} patches at {sfreq:g} Hz, in the band from {fmin:.3g} to "
-        "{fmax:.3g} Hz".format(n_patches, **settings)
+        f"Modelling {n_patches} patches at {settings.sfreq:g} Hz, in the band from "
+        f"{settings.fmin:.3g} to {settings.fmax:.3g} Hz"
     )
-    for low, high in settings["stop_bands"]:
+    for low, high in settings.stop_bands:
         logger.info(f"Leaving out {low:.3g} to {high:.3g} Hz: a notch or line noise")
-    if settings["remove_evoked"]:
+    if settings.remove_evoked:
         logger.info("Removing the evoked response of each kind of event")

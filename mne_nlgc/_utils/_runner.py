@@ -3,11 +3,19 @@
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 from .._core.runtime._checkpoint import Checkpoint
 from .._core.runtime._runner import Runner
-from ._checks import check_n_jobs
+from ._checks import check_n_jobs, check_type
 from ._logging import logger
+
+
+def check_running(n_jobs: Any, checkpoint: Any = None) -> None:
+    """Raise at once for options that `make_runner` would meet only after slow work."""
+    check_n_jobs(n_jobs)
+    if checkpoint is not None:
+        check_type("checkpoint", checkpoint, str | os.PathLike, "the path of a folder")
 
 
 def make_runner(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._core._influence import spectral_radius
 from .._core._residuals import compare
+from .._prepare._settings import Settings
 from .._results._nlgc import NLGCConnectivity
 from .._utils._logging import log_level
 from .._utils._wording import count
@@ -174,9 +175,9 @@ def check_fit(
     """
     with log_level(verbose):
         segments = segments_of(con, inst)
-    settings, sensitivity = con.settings, con.patches.sensitivity
-    band = settings["fmin"], settings["fmax"]
-    residuals = compare(con.model, segments, band, settings["stop_bands"])
+    settings, sensitivity = Settings.from_dict(con.settings), con.patches.sensitivity
+    band = settings.fmin, settings.fmax
+    residuals = compare(con.model, segments, band, settings.stop_bands)
     links = con.get_data("dense") != 0
     return FitCheck(
         converged=bool(con.fit.converged),

@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 
 from .. import __version__
-from .._core.spectral import MIN_SUPPORT
+from .._analysis._methods import Method, recall_method
+from .._prepare._settings import Settings
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
 from .._utils._wording import count
@@ -54,11 +55,6 @@ _REFERENCES = {
         "Youden, W.J. (1950). Index for rating diagnostic tests. Cancer 3, 32-35."
     ),
 }
-_INVERSES = {
-    "mne": "minimum-norm estimation (Hämäläinen and Ilmoniemi, 1994)",
-    "dspm": "dSPM (Dale et al., 2000)",
-    "champagne": "Champagne (Wipf et al., 2010)",
-}
 _SENSORS = {"mag": "magnetometer", "grad": "gradiometer", "eeg": "EEG channel"}
 
 
@@ -83,13 +79,13 @@ def describe_methods(
         The paragraph, an empty line, and then one reference a line.
     """
     check_result(con)
-    model = {"spectral": _spectral, "em": _em, "two-stage": _two_stage}[con.method]
+    method = recall_method(con.settings)
     sentences = [
         f"Directed connectivity was estimated with mne-nlgc {__version__}, which "
         "builds on MNE-Python (Gramfort et al., 2013).",
-        *_data(con),
-        *model(con),
-        *_tests(con),
+        *_data(con, method),
+        *method.describe(con),
+        *_tests(con, method.fdr),
     ]
     if surrogates is not None:
         _check_belongs(surrogates, con)
@@ -115,93 +111,36 @@ def _check_belongs(surrogates: SurrogateCheck, con: NLGCConnectivity) -> None:
         )
 
 
-def _data(con: NLGCConnectivity) -> list[str]:
-    settings = con.settings
-    kinds = con.sensors.ch_types if con.sensors else [""] * settings["n_channels"]
+def _data(con: NLGCConnectivity, method: Method) -> list[str]:
+    settings = Settings.from_dict(con.settings)
+    kinds = con.sensors.ch_types if con.sensors else [""] * settings.n_channels
     channels = " and ".join(
         count(number, _SENSORS.get(kind, "channel"))
         for kind, number in Counter(kinds).items()
     )
-    gaps = " and ".join(f"{a:.3g} to {b:.3g} Hz" for a, b in settings["stop_bands"])
+    gaps = " and ".join(f"{a:.3g} to {b:.3g} Hz" for a, b in settings.stop_bands)
     sentences = [
-        f"The data of {channels} (rank {settings['rank']}; "
-        f"{settings['n_samples'] / settings['sfreq']:.1f} s in "
-        f"{count(settings['n_segments'], 'segment')}) were whitened with the noise "
-        f"covariance and modelled at {settings['sfreq']:.4g} Hz, in the band from "
-        f"{settings['fmin']:.3g} to {settings['fmax']:.3g} Hz"
-        + (f" without {gaps}." if gaps and con.method == "spectral" else ".")
+        f"The data of {channels} (rank {settings.rank}; "
+        f"{settings.n_samples / settings.sfreq:.1f} s in "
+        f"{count(settings.n_segments, 'segment')}) were whitened with the noise "
+        f"covariance and modelled at {settings.sfreq:.4g} Hz, in the band from "
+        f"{settings.fmin:.3g} to {settings.fmax:.3g} Hz"
+        + (f" without {gaps}." if gaps and not method.requirements.time_domain else ".")
     ]
-    if settings["line_freqs"]:
-        lines = " and ".join(f"{freq:.3g}" for freq in settings["line_freqs"])
+    if settings.line_freqs:
+        lines = " and ".join(f"{freq:.3g}" for freq in settings.line_freqs)
         sentences.append(f"Narrow spectral lines at {lines} Hz were removed.")
-    if settings["remove_evoked"]:
+    if settings.remove_evoked:
         sentences.append(
             "Each condition's evoked response was subtracted from its trials."
         )
     return sentences
 
 
-def _spectral(con: NLGCConnectivity) -> list[str]:
-    patches, settings = con.model.patches, con.settings
-    sentences = [
-        "We used a frequency-domain variant of Network Localized Granger Causality "
-        "(NLGC; Soleimani et al., 2022), which departs from the published procedure: "
-        "the sources and their links were fitted together by Whittle's likelihood over "
-        "this band, and each source's field was estimated with a prior centred on the "
-        f"{_modes(con, 'eigenmode')} of one of {con.n_nodes} patches.",
-        f"The model had {count(len(patches), 'signal')}, with links of {_order(con)}.",
-    ]
-    if n_unplaced := int(np.sum(patches < 0)):
-        sentences.append(
-            f"Links were not reported for {count(n_unplaced, 'signal')} that fitted no "
-            "patch."
-        )
-    sentences.append(
-        f"A link needed a probability of at least {MIN_SUPPORT:g} that it joined the "
-        "patches named, and had to fit better than its reverse or any other link in "
-        "its place."
-    )
-    if settings["lag_alpha"] is not None:
-        sentences.append(
-            "A link was kept only if the data showed the lagged coherency that it "
-            f"predicts (p < {settings['lag_alpha']:g}), which volume conduction cannot "
-            "produce."
-        )
-    if n_resamples := settings["n_resamples"]:
-        sentences.append(
-            f"The links were sought again in {count(n_resamples, 'resample')}."
-        )
-    return sentences
-
-
-def _em(con: NLGCConnectivity) -> list[str]:
-    driven = {
-        "diagonal": "independent",
-        "block": "allowed to be correlated within a patch",
-    }[con.settings["innovations"]]
-    return [
-        "We used Network Localized Granger Causality (NLGC; Soleimani et al., 2022): "
-        f"the {_modes(con, 'eigenmode')} of each of {con.n_nodes} patches followed a "
-        f"vector autoregression of {_order(con)}, which was fitted to the sensors by "
-        f"expectation-maximisation with {_penalty(con)}.",
-        f"Innovations were {driven}, and deviances were de-biased.",
-    ]
-
-
-def _two_stage(con: NLGCConnectivity) -> list[str]:
-    return [
-        "As in the two-stage baseline of the NLGC paper (Soleimani et al., 2022), the "
-        f"sources were first computed by {_INVERSES[con.settings['inverse']]}.",
-        f"A vector autoregression of {_order(con)} was then fitted to the "
-        f"{_modes(con, 'principal component')} of each of {con.n_nodes} patches, "
-        f"with {_penalty(con)}.",
-    ]
-
-
-def _tests(con: NLGCConnectivity) -> list[str]:
+def _tests(con: NLGCConnectivity, fdr: float) -> list[str]:
     sentences = [
         "Links were tested by the deviance between the models with and without them, "
-        f"at a nominal false discovery rate of {con.settings['fdr']:g} over all "
+        f"at a nominal false discovery rate of {fdr:g} over all "
         "ordered pairs of patches (Benjamini and Yekutieli, 2001), and their strength "
         "was expressed as Youden's J (Youden, 1950).",
         "The p-values do not account for the selection of the model.",
@@ -219,26 +158,3 @@ def _tests(con: NLGCConnectivity) -> list[str]:
             "converge."
         )
     return sentences
-
-
-def _modes(con: NLGCConnectivity, noun: str) -> str:
-    most = max(map(len, con.patches.eigenmodes))
-    number = int(con.fit.chosen.get("n_eigenmodes", most))
-    return f"first {noun}" if number == 1 else f"first {count(number, noun)}"
-
-
-def _order(con: NLGCConnectivity) -> str:
-    how = " (chosen by AIC)" if con.settings["order"] == "aic" else ""
-    return f"order {con.fit.order}{how}"
-
-
-def _penalty(con: NLGCConnectivity) -> str:
-    penalty, norm = con.settings["penalty"], con.settings.get("penalty_norm", "l1")
-    if penalty is None:
-        return "no penalty"
-    if penalty != "cv":
-        return f"an {norm} penalty of {penalty:.3g}"
-    return (
-        f"an {norm} penalty of {con.fit.chosen['penalty']:.3g}, chosen by estimation "
-        "stability (Lim and Yu, 2016)"
-    )

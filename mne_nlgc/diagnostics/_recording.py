@@ -1,20 +1,15 @@
-"""A result's own recording and analysis, set up again as they were for the fit."""
+"""A result's own recording, prepared again as it was for the fit."""
 
 from typing import Any
 
 import numpy as np
 
-from .._analysis._methods import Method
-from .._analysis._two_stage import _patch_filters
-from .._core import two_stage
-from .._core._model import NetworkFit
-from .._core.runtime._runner import Runner
-from .._prepare._as_fitted import record_again
-from .._prepare._pipeline import Prepared, prepare_again
+from .._prepare._as_fitted import prepare_as_fitted
+from .._prepare._pipeline import Prepared, prepare_stretches
+from .._prepare._settings import Settings
 from .._prepare._whitening import Sensors
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
-from .._utils._logging import log_level
 
 
 def check_result(con: Any) -> None:
@@ -24,33 +19,14 @@ def check_result(con: Any) -> None:
 
 def segments_of(con: NLGCConnectivity, inst: Any) -> tuple[np.ndarray, ...]:
     """Return ``inst`` in the whitened space and at the rate of ``con``."""
-    sensors = _sensors_of(con)
-    return prepare_again(inst, sensors, con.settings)
+    sensors, settings = _sensors_of(con), Settings.from_dict(con.settings)
+    return tuple(segment for _, segment in prepare_stretches(inst, sensors, settings))
 
 
 def prepare_as(con: NLGCConnectivity, inst: Any, forward: Any) -> Prepared:
     """Return all that the analysis behind ``con`` started from."""
-    sensors, settings = _sensors_of(con), con.settings
-    recording, _ = record_again(inst, forward, sensors, con.patches, settings)
-    return Prepared(
-        recording=recording, patches=con.patches, sensors=sensors, settings=settings
-    )
-
-
-def fit_again(prepared: Prepared, forward: Any) -> NetworkFit:
-    """Run the method that ``prepared.settings`` name, silently and in this process."""
-    settings = prepared.settings
-    with log_level("error"):
-        if settings["method"] == "two-stage":
-            inverse, snr = settings["inverse"], settings["snr"]
-            return two_stage.fit_two_stage(
-                prepared.recording,
-                _patch_filters(prepared, forward, inverse, snr),
-                runner=Runner(),
-                **{key: settings[key] for key in ("order", "fdr", "penalty")},
-            )
-        # Resamples describe the links, and decide none.
-        return Method.from_settings(settings | {"n_resamples": 0}).run(prepared).fit
+    sensors, settings = _sensors_of(con), Settings.from_dict(con.settings)
+    return prepare_as_fitted(inst, forward, sensors, con.patches, settings)[0]
 
 
 def _sensors_of(con: NLGCConnectivity) -> Sensors:

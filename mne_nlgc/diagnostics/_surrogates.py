@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._analysis._methods import Method, recall_method
 from .._core._model import NetworkFit
 from .._core._surrogates import separate, shift_apart
 from .._prepare._pipeline import Prepared
@@ -13,7 +14,7 @@ from .._utils._checks import check_int, check_seed
 from .._utils._logging import log_level, logger
 from .._utils._runner import make_runner
 from .._utils._wording import count
-from ._recording import fit_again, prepare_as
+from ._recording import prepare_as
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,7 +78,7 @@ class _Task:
     """What every surrogate is made from."""
 
     prepared: Prepared
-    forward: Any
+    method: Method
     mixing: np.ndarray
     unmixing: np.ndarray
 
@@ -146,10 +147,13 @@ def check_surrogates(
         mixing, unmixing = runner.once(
             "Separating components", separate, prepared.recording
         )
+        # Resamples describe the links, and decide none.
+        method = recall_method(con.settings | {"n_resamples": 0})
+        if not method.uses_forward:  # it is large, and would go to every worker
+            prepared = replace(prepared, forward=None)
         task = _Task(
+            method=method,
             prepared=prepared,
-            # It is large, and only an inverse solution needs more than its gain.
-            forward=forward if con.method == "two-stage" else None,
             mixing=mixing,
             unmixing=unmixing,
         )
@@ -170,4 +174,5 @@ def check_surrogates(
 def _analyse(task: _Task, seed: np.random.SeedSequence) -> NetworkFit:
     rng = np.random.default_rng(seed)
     surrogate = shift_apart(task.prepared.recording, task.mixing, task.unmixing, rng)
-    return fit_again(replace(task.prepared, recording=surrogate), task.forward)
+    with log_level("error"):
+        return task.method.run(replace(task.prepared, recording=surrogate)).fit

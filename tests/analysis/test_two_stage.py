@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_nlgc
-from mne_nlgc._analysis._two_stage import _patch_filters
+from mne_nlgc._analysis._methods._two_stage import _patch_filters
 from mne_nlgc._prepare._pipeline import prepare
 
 
@@ -54,7 +54,7 @@ def test_signals_are_those_of_the_usual_pipeline(head, simulated, method):
             raw.info, head.forward, cov, loose=0, depth=None, fixed=True
         )
         currents = mne.minimum_norm.apply_inverse_raw(raw, operator, 1 / 4, method).data
-    filters = _patch_filters(prepared, head.forward, method.lower(), 2.0)
+    filters = _patch_filters(prepared, method.lower(), 2.0)
     for patch in (0, 50):
         own = currents[prepared.patches.members[patch]]
         expected = np.linalg.svd(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_nlgc._prepare._pipeline import prepare
+from mne_nlgc._prepare._pipeline import prepare, prepare_stretches
 from mne_nlgc.simulation import simulate_network
 
 
@@ -42,6 +42,10 @@ class Lab:
             cov or self.cov,
             **{"patches": "ico0", "n_eigenmodes": 1, **options},
         )
+
+    @staticmethod
+    def again(inst, sensors, settings):
+        return [segment for _, segment in prepare_stretches(inst, sensors, settings)]
 
     @staticmethod
     def assert_same(got, expected, tolerance=1e-6):

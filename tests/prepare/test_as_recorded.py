@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_nlgc import compute_source_activity, compute_two_stage_gc
-from mne_nlgc._prepare._as_fitted import record_again
+from mne_nlgc._prepare._as_fitted import prepare_as_fitted
 from mne_nlgc._prepare._pipeline import prepare
 from mne_nlgc._prepare._spectrum import remove_drift
 
@@ -31,12 +31,12 @@ def test_drift_goes_and_rhythms_keep_their_size_and_phase():
 def test_recording_is_prepared_alike_again(raw):
     first = prepare(raw, patches="ico0", n_eigenmodes=1)
     settings, (segment,) = first.settings, first.recording.segments
-    assert {"head", "noise_cov", "flat_seconds"} <= set(settings["assumed"])
+    assert {"head", "noise_cov", "flat_seconds"} <= set(settings.assumed)
     assert segment.shape[1] == 1500
     assert segment[0].std() < 3 * segment[-1].std()  # the drift was 70 times as large
-    again, _ = record_again(raw, None, first.sensors, first.patches, settings)
-    assert_array_equal(again.segments, [segment])
-    assert_allclose(again.gain, first.recording.gain)
+    again, _ = prepare_as_fitted(raw, None, first.sensors, first.patches, settings)
+    assert_array_equal(again.recording.segments, [segment])
+    assert_allclose(again.recording.gain, first.recording.gain)
 
 
 def test_two_stage_needs_only_the_recording(raw):

@@ -140,7 +140,7 @@ def test_real_eeg_shows_no_filter_and_its_mains(data_dir, eyes):
     assert (recording.band, recording.stop_bands) == ((0, 25), ())
     assert len(recording.gain) == 63
     wide = prepare(*inputs, patches="ico0", fmax=70)
-    assert_allclose(wide.settings["line_freqs"], [60], atol=0.1)
+    assert_allclose(wide.settings.line_freqs, [60], atol=0.1)
 
 
 def test_band_stop_filter_is_left_out(lab):
@@ -169,7 +169,7 @@ def test_line_inside_the_band_is_removed(lab, freq, n_trials):
 
 
 def test_time_domain_method_gets_filtered_data(lab):
-    got = lab.prepare(fmin=4, fmax=10, needs=DataRequirements(time_domain=True))
+    got = lab.prepare(fmin=4, fmax=10, requirements=DataRequirements(time_domain=True))
     freqs, power = signal.welch(got.recording.segments[0][30:], 50, nperseg=50)
     power = power.mean(axis=0)
     assert max(power[freqs <= 1].max(), power[freqs >= 18].max()) < 0.01 * power[7]

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_nlgc._prepare._pipeline import prepare, prepare_again
+from mne_nlgc._prepare._pipeline import prepare
 
 N_DIMS = 39 + 16 - 1  # the EEG loses one to its reference
 
@@ -154,7 +154,7 @@ def test_projection_is_found_wherever_it_is(lab, where, tmp_path):
         raw.apply_function(lambda x: x + 1e3 * x.std()).save(tmp_path / "a_raw.fif")
         raw, tolerance = mne.io.read_raw_fif(tmp_path / "a_raw.fif"), 1e-3
     got = lab.prepare(raw, cov=cov)
-    assert got.settings["rank"] == N_DIMS - 3
+    assert got.settings.rank == N_DIMS - 3
     lab.assert_same(got, lab.prepare(with_projectors(lab, fields)), tolerance)
 
 
@@ -180,7 +180,7 @@ def test_interpolated_channel_lowers_the_rank(lab):
     raw = lab.raw
     raw.info["bads"] = ["C3"]
     raw.interpolate_bads(origin=(0, 0, 0.04))
-    assert lab.prepare(raw).settings["rank"] == N_DIMS - 1
+    assert lab.prepare(raw).settings.rank == N_DIMS - 1
 
 
 def test_duplicated_channels_are_both_left_out(lab):
@@ -195,7 +195,7 @@ def test_strong_sources_do_not_hide_the_other_dimensions(lab):
     rng, data = np.random.default_rng(0), lab.clean.get_data()
     loud = rng.standard_normal((55, 20)) @ rng.standard_normal((20, data.shape[1]))
     raw = lab.raw_of(data + 1e3 * data.std(axis=1, keepdims=True) * loud)
-    assert lab.prepare(raw).settings["rank"] == N_DIMS
+    assert lab.prepare(raw).settings.rank == N_DIMS
 
 
 @pytest.mark.parametrize(
@@ -209,13 +209,13 @@ def test_strong_sources_do_not_hide_the_other_dimensions(lab):
     ],
 )
 def test_rank_option(lab, rank, expected):
-    assert lab.prepare(rank=rank).settings["rank"] == expected
+    assert lab.prepare(rank=rank).settings.rank == expected
 
 
-def test_prepare_again_repeats_the_preparation(lab):
+def test_the_preparation_can_be_repeated(lab):
     raw = lab.raw_of(lab.upsampled(150), 150.0)
     prepared = lab.prepare(raw, tmin=3, picks="meg")
-    again = prepare_again(raw, prepared.sensors, prepared.settings)
+    again = lab.again(raw, prepared.sensors, prepared.settings)
     assert_array_equal(again, prepared.recording.segments)
 
 
@@ -227,4 +227,4 @@ def test_maxwell_filtered_file(data_dir, cov_name):
     cov = mne.read_cov(folder / cov_name)
     cov["projs"] = []
     got = prepare(raw, forward, cov, patches="ico0", sfreq=raw.info["sfreq"])
-    assert 60 <= got.settings["rank"] <= 69
+    assert 60 <= got.settings.rank <= 69

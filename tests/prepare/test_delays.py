@@ -16,8 +16,8 @@ from mne_nlgc import (
     estimate_channel_delays,
     read_nlgc,
 )
-from mne_nlgc._prepare._pipeline import prepare_again
 from mne_nlgc._prepare._resample import resample
+from mne_nlgc._prepare._settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore:With only .* channels")
 
@@ -169,7 +169,7 @@ def test_auto_logs_that_it_cannot_judge(lab, skewed, capsys):
     with mne.use_log_level("info"):
         prepared = lab.prepare(eeg(without_component(skewed.get_data())))
     assert "Cannot tell whether the channels are delayed" in capsys.readouterr().out
-    assert prepared.settings["channel_delays"] is None
+    assert prepared.settings.channel_delays is None
 
 
 @pytest.mark.parametrize("rate", [SFREQ, 60.0])
@@ -190,23 +190,23 @@ def test_correction_makes_the_cross_spectra_real(lab, skewed, referenced):
     corrected = lab.prepare(raw)
     assert imaginary_share(lab.prepare(raw, channel_delays=None)) > 3 * clean
     assert imaginary_share(corrected) < 1.3 * clean
-    assert corrected.settings["rank"] == N - 1 - 2 * referenced
+    assert corrected.settings.rank == N - 1 - 2 * referenced
 
 
 def test_runs_of_one_amplifier_lose_no_more_dimensions_than_one_does(lab):
     runs = [eeg(late(brain(seed), SKEW)).set_eeg_reference() for seed in (10, 11, 12)]
-    assert lab.prepare(runs).settings["rank"] == lab.prepare(runs[0]).settings["rank"]
+    assert lab.prepare(runs).settings.rank == lab.prepare(runs[0]).settings.rank
 
 
 def test_given_delays_do_not_hide_the_rank(lab, skewed):
     raw = skewed.copy().set_eeg_reference()
     raw.apply_function(without_component, channel_wise=False)
     plain, aligned = (lab.prepare(raw, channel_delays=x) for x in (None, SKEW))
-    assert aligned.settings["rank"] < plain.settings["rank"] == N - 2
+    assert aligned.settings.rank < plain.settings.rank == N - 2
 
 
 def test_data_without_delays_stay_exactly_as_they_are(lab, reference):
-    assert reference.settings["channel_delays"] is None
+    assert reference.settings.channel_delays is None
     untouched = lab.prepare(channel_delays=None).recording
     assert_array_equal(reference.recording.segments, untouched.segments)
 
@@ -231,7 +231,7 @@ def test_an_estimate_that_is_noise_gives_a_warning():
 
 def test_tiny_delays_are_left(lab):
     raw = eeg(late(brain(duration=180), SKEW / 8))
-    assert lab.prepare(raw).settings["channel_delays"] is None
+    assert lab.prepare(raw).settings.channel_delays is None
 
 
 @pytest.mark.parametrize("where", ["one band", "one half"])
@@ -245,24 +245,28 @@ def test_lags_that_do_not_hold_throughout_are_not_taken_for_delays(lab, where):
         data = np.where(blocks, late(data, SKEW), late(data, -0.3 * SKEW))
     with warnings.catch_warnings(action="ignore"):
         assert estimate_channel_delays(eeg(data)).std() > 3e-4
-    assert lab.prepare(eeg(data)).settings["channel_delays"] is None
+    assert lab.prepare(eeg(data)).settings.channel_delays is None
 
 
 def test_each_run_has_its_own_delays_and_is_prepared_alike_again(lab, skewed):
     runs = [skewed, eeg(brain(11))]
     prepared = lab.prepare(runs)
-    kept = json.loads(json.dumps(prepared.settings))
+    kept = json.loads(json.dumps(prepared.settings.to_dict()))
     first, second = kept["channel_delays"]
     assert error(np.array([first[name] for name in NAMES])) < 3e-4 and second == {}
     segments = prepared.recording.segments
-    assert_array_equal(prepare_again(runs, prepared.sensors, kept), segments)
+    assert_array_equal(
+        lab.again(runs, prepared.sensors, Settings.from_dict(kept)), segments
+    )
     for run, segment in zip(runs, segments):
-        assert_array_equal(prepare_again(run, prepared.sensors, kept)[0], segment)
+        assert_array_equal(
+            lab.again(run, prepared.sensors, Settings.from_dict(kept))[0], segment
+        )
     passed_back = lab.prepare(runs, channel_delays=kept["channel_delays"])
     assert_array_equal(passed_back.recording.segments, segments)
 
     del kept["channel_delays"]
-    old = prepare_again(runs, prepared.sensors, kept)
+    old = lab.again(runs, prepared.sensors, Settings.from_dict(kept))
     assert_array_equal(old[1], segments[1])
     assert not np.allclose(old[0], segments[0])
 
@@ -272,7 +276,7 @@ def test_given_delays_follow_the_order_of_the_data(lab, skewed):
     raw.info["bads"] = NAMES[:1]
     by_name = dict(zip(NAMES, SKEW))
     for option in (SKEW, list(SKEW), by_name, [by_name], SKEW[None]):
-        kept = lab.prepare(raw, channel_delays=option).settings["channel_delays"]
+        kept = lab.prepare(raw, channel_delays=option).settings.channel_delays
         assert kept == [dict(zip(NAMES[1:], SKEW[1:]))]
 
 

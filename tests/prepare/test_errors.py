@@ -121,15 +121,15 @@ def test_nothing_left(lab, refuses):
 def test_the_number_of_samples_asked_for_is_enough(lab):
 
     options = dict(
-        fmin=5, fmax=15, needs=DataRequirements(n_samples=lambda n_dims: 4 * n_dims)
+        fmin=5,
+        fmax=15,
+        requirements=DataRequirements(n_samples=lambda n_dims: 4 * n_dims),
     )
     with pytest.raises(ValueError, match="needs at least") as error:
         lab.prepare(tmax=3, **options)
     needed = int(str(error.value).split("at least ")[1].split()[0])
     assert 540 <= needed <= 600
-    assert (
-        lab.prepare(tmax=(needed - 1) / 50, **options).settings["n_samples"] == needed
-    )
+    assert lab.prepare(tmax=(needed - 1) / 50, **options).settings.n_samples == needed
 
 
 def test_inputs_that_do_not_belong_together(lab, refuses):

@@ -178,7 +178,7 @@ def test_number_of_eigenmodes_goes_with_the_patches(lab):
     for made, given, used in ((3, None, 3), (3, 2, 2), (None, None, None)):
         patches = make_patches(lab.forward, patches="ico0", n_eigenmodes=made)
         settings = lab.prepare(patches=patches, n_eigenmodes=given).settings
-        assert settings["n_eigenmodes"] == used
+        assert settings.n_eigenmodes == used
 
 
 def test_patches_survive_arrays_and_reuse(head, patches):

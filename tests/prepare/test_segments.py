@@ -111,7 +111,7 @@ def test_evoked_response_of_each_event_is_removed(lab, n_trials):
         mne.EpochsArray(data, lab.clean.info, events)
         for data in (ongoing, ongoing + responses[codes])
     )
-    assert not lab.prepare(plain).settings["remove_evoked"]
+    assert not lab.prepare(plain).settings.remove_evoked
     assert len(lab.prepare(locked, remove_evoked=False).recording.segments) == n_trials
     got = lab.prepare(locked)
     lab.assert_same(got, lab.prepare(plain, remove_evoked=True))

@@ -2,8 +2,10 @@
 
 from ._fit import fit_spectral, refit_without, required_memory, required_samples
 from ._link_tests import MIN_SUPPORT
+from ._selection import MAX_ORDER
 
 __all__ = [
+    "MAX_ORDER",
     "MIN_SUPPORT",
     "fit_spectral",
     "refit_without",

@@ -1,0 +1,127 @@
+"""What the record of a method holds, and the steps that all methods share."""
+
+import os
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ... import __version__
+from ..._core._model import LatentModel, NetworkFit, Recording
+from ..._core._records import fingerprint
+from ..._core.runtime._runner import Runner, count_local_workers
+from ..._prepare._pipeline import DataRequirements, Prepared
+from ..._results._nlgc import NLGCConnectivity
+from ..._utils._checks import check_order, check_probability
+from ..._utils._logging import logger, warn
+from ..._utils._runner import make_runner
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A way to find a network. Its fields are its options, under their public names.
+
+    An option that is added later needs a default that describes the earlier results,
+    whose settings lack it.
+    """
+
+    name: ClassVar[str]
+    #: Whether `fit` needs ``prepared.forward``, and not only the whitened gain.
+    uses_forward: ClassVar[bool] = False
+
+    order: Any  # a number of lags, or a word for how it is chosen
+    fdr: float
+
+    def checked(self) -> Self:
+        """Return the method with its options as plain values, or raise."""
+        return replace(
+            self, order=check_order(self.order), fdr=check_probability("fdr", self.fdr)
+        )
+
+    @property
+    @abstractmethod
+    def requirements(self) -> DataRequirements:
+        """What the method asks of the data, with these options."""
+
+    @abstractmethod
+    def check_memory(self, prepared: Prepared, n_workers: int) -> None:
+        """Raise if the fit would need more memory than there is."""
+
+    @abstractmethod
+    def fit(self, prepared: Prepared, runner: Runner) -> NetworkFit:
+        """Fit the model and test its links."""
+
+    @abstractmethod
+    def describe(self, con: NLGCConnectivity) -> list[str]:
+        """Return the sentences of a methods paragraph on the model of ``con``."""
+
+    def run(
+        self,
+        prepared: Prepared,
+        n_jobs: int | None = 1,
+        checkpoint: str | os.PathLike | None = None,
+    ) -> NLGCConnectivity:
+        """Return the network, and warn of whatever went wrong."""
+        settings = {"method": self.name, **asdict(self), **prepared.settings.to_dict()}
+        self.check_memory(prepared, count_local_workers(n_jobs))
+        key = ""
+        if checkpoint is not None:
+            key = fingerprint(prepared.recording, repr(settings), __version__)
+        fit = self.fit(prepared, make_runner(n_jobs, checkpoint, key))
+        _report_fit(fit)
+        return NLGCConnectivity(
+            fit, prepared.patches, settings=settings, sensors=prepared.sensors
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatentMethod(Method):
+    """A method of `compute_nlgc`: hidden signals and their links in one model."""
+
+    @abstractmethod
+    def signals(self, model: LatentModel, recording: Recording) -> list[np.ndarray]:
+        """Return the hidden signals of each segment, shape (n_signals, n_times)."""
+
+    @abstractmethod
+    def refit_without(
+        self, recording: Recording, fit: NetworkFit, source: int, target: int
+    ) -> LatentModel:
+        """Return the model of ``fit``, fitted again without one link."""
+
+
+def warn_if_band_limited(recording: Recording, who: str) -> None:
+    """Warn if a method that models every frequency meets data that lack many."""
+    (low, high), nyquist = recording.band, recording.sfreq / 2
+    width = high - low - sum(stop - start for start, stop in recording.stop_bands)
+    if width < 0.75 * nyquist:
+        warn(
+            f"The data are band-limited: they fill {width:.3g} Hz, between {low:.3g} "
+            f"and {high:.3g} Hz, of the {nyquist:g} Hz up to their Nyquist frequency. "
+            f"{who} takes the noise to be white, and on such data can report hundreds "
+            "of false links. Use the default method, compute_nlgc(..., "
+            "method='spectral'), which fits the pass band only."
+        )
+
+
+def _report_fit(fit: NetworkFit) -> None:
+    """Log the number of links, and warn of fits that did not converge."""
+    if not fit.converged:
+        warn(
+            "The full model did not converge, so its links are not reliable. Look for "
+            "artefacts and bad channels, or try more data or a lower order."
+        )
+    if n_failed := np.count_nonzero(~fit.reduced_converged):
+        warn(
+            f"{n_failed} of the reduced fits did not converge, and their links are not "
+            "reported. The result's fit.reduced_converged marks them."
+        )
+    logger.info(f"Found {np.count_nonzero(fit.strength)} links")
+    if fit.support is not None:
+        doubtful = (fit.support >= 0.25) & (fit.strength == 0)
+        np.fill_diagonal(doubtful, False)
+        if n_doubtful := np.count_nonzero(doubtful):
+            logger.info(
+                f"The search also proposed {n_doubtful} links that are not reported, "
+                "because their patches, direction or existence are in doubt"
+            )

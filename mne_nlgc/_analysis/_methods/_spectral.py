@@ -1,0 +1,112 @@
+"""The record of the default method."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._core import spectral
+from ..._core._model import LatentModel, NetworkFit, Recording
+from ..._core._wiener import wiener_signals
+from ..._core.runtime._runner import Runner
+from ..._prepare._pipeline import DataRequirements, Prepared
+from ..._results._nlgc import NLGCConnectivity
+from ..._utils._checks import (
+    check_int,
+    check_memory,
+    check_probability,
+    check_seed,
+)
+from ..._utils._wording import count
+from ._base import LatentMethod
+from ._phrases import modes_phrase, order_phrase
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectral(LatentMethod):
+    """A sparse hidden network, fitted to the spectrum of the pass band."""
+
+    name = "spectral"
+
+    lag_alpha: float | None = 0.001
+    n_resamples: int = 0
+    random_state: int | None = None
+
+    def checked(self) -> Self:
+        alpha = self.lag_alpha
+        return replace(
+            super().checked(),
+            lag_alpha=None if alpha is None else check_probability("lag_alpha", alpha),
+            n_resamples=check_int("n_resamples", self.n_resamples, 0),
+            random_state=check_seed(self.random_state),
+        )
+
+    @property
+    def requirements(self) -> DataRequirements:
+        n_lags = spectral.MAX_ORDER if self.order == "aic" else self.order
+        return DataRequirements(
+            n_lags=n_lags,
+            n_samples=lambda n_dims: spectral.required_samples(n_dims, n_lags),
+        )
+
+    def check_memory(self, prepared: Prepared, n_workers: int) -> None:
+        n_dims, n_patches = prepared.settings.rank, len(prepared.patches)
+        check_memory(
+            spectral.required_memory(n_dims, n_patches),
+            f"A model of {n_patches} patches and {n_dims} dimensions",
+            "Use fewer patches or channels.",
+        )
+
+    def fit(self, prepared: Prepared, runner: Runner) -> NetworkFit:
+        return spectral.fit_spectral(
+            prepared.recording,
+            order=self.order,
+            n_eigenmodes=prepared.settings.n_eigenmodes,
+            fdr=self.fdr,
+            lag_alpha=self.lag_alpha,
+            n_resamples=self.n_resamples,
+            seed=self.random_state,
+            runner=runner,
+        )
+
+    def signals(self, model: LatentModel, recording: Recording) -> list[np.ndarray]:
+        return wiener_signals(model, recording)
+
+    def refit_without(
+        self, recording: Recording, fit: NetworkFit, source: int, target: int
+    ) -> LatentModel:
+        return spectral.refit_without(recording, fit, source, target)
+
+    def describe(self, con: NLGCConnectivity) -> list[str]:
+        patches = con.model.patches
+        sentences = [
+            "We used a frequency-domain variant of Network Localized Granger "
+            "Causality (NLGC; Soleimani et al., 2022), which departs from the "
+            "published procedure: the sources and their links were fitted together "
+            "by Whittle's likelihood over this band, and each source's field was "
+            f"estimated with a prior centred on the {modes_phrase(con, 'eigenmode')} "
+            f"of one of {con.n_nodes} patches.",
+            f"The model had {count(len(patches), 'signal')}, with links of "
+            f"{order_phrase(con, self.order)}.",
+        ]
+        if n_unplaced := int(np.sum(patches < 0)):
+            sentences.append(
+                f"Links were not reported for {count(n_unplaced, 'signal')} that "
+                "fitted no patch."
+            )
+        sentences.append(
+            f"A link needed a probability of at least {spectral.MIN_SUPPORT:g} that "
+            "it joined the patches named, and had to fit better than its reverse or "
+            "any other link in its place."
+        )
+        if self.lag_alpha is not None:
+            sentences.append(
+                "A link was kept only if the data showed the lagged coherency that "
+                f"it predicts (p < {self.lag_alpha:g}), which volume conduction "
+                "cannot produce."
+            )
+        if self.n_resamples:
+            sentences.append(
+                f"The links were sought again in {count(self.n_resamples, 'resample')}."
+            )
+        return sentences
