@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 import mne_nlgc
 
+pytest_plugins = ["tests.fixtures.lab", "tests.fixtures.results"]
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Compiling MNE's surface routines takes far longer than running them on small heads.
 os.environ.setdefault("MNE_USE_NUMBA", "false")

@@ -5,6 +5,7 @@ import inspect
 import re
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,19 @@ import mne_nlgc
 
 PACKAGE = Path(mne_nlgc.__file__).parent
 API_PAGE = Path(__file__).parents[1] / "doc" / "api.rst"
+# A folder imports only from the lines above its own.
+LAYERS = [
+    "_core",
+    "_utils",
+    "_anatomy",
+    "_prepare",
+    "viz simulation",
+    "_results",
+    "_analysis",
+    "companions measures group",
+    "diagnostics",
+    "_cli",
+]
 WAIVED = {
     *("ES01", "SA01", "EX01"),  # extended summary, "See Also" and examples are optional
     "SA04",  # a name under "See Also" may stand alone
@@ -87,14 +101,36 @@ def test_importing_loads_only_what_it_needs(statement, forbidden):
     assert not forbidden & set(loaded)
 
 
-def test_core_imports_only_itself_and_numerics():
-    forbidden = PLOTTING | {"mne", "mne_connectivity", "mne_nlgc"}
-    for path in (PACKAGE / "_core").rglob("*.py"):
-        depth = len(path.relative_to(PACKAGE / "_core").parts)
+def imports(folder):
+    """Yield each place that imports, for types or in a function too, and the name."""
+    for path in (PACKAGE / folder).rglob("*.py"):
+        package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                assert node.level <= depth, f"{path}:{node.lineno} leaves _core"
-            elif isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", alias.name) for alias in node.names]
-                packages = {name.partition(".")[0] for name in names}
-                assert not packages & forbidden, f"{path}:{node.lineno}"
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                start = []
+                if isinstance(node, ast.ImportFrom):
+                    module = "." * node.level + (node.module or "")
+                    start = resolve_name(module, package).split(".")
+                for alias in node.names:
+                    yield f"{path}:{node.lineno}", start + alias.name.split(".")
+
+
+def test_imports_run_one_way():
+    level = {name: i for i, line in enumerate(LAYERS) for name in line.split()}
+    held = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert held == {*level, "__init__.py", "__main__.py"}
+    for folder in level:
+        allowed = {name for name in level if level[name] < level[folder]}
+        for place, (package, *inner) in imports(folder):
+            if package == "mne_nlgc":
+                assert inner and inner[0] in {*allowed, folder, "__version__"}, place
+
+
+def test_core_imports_only_numerics():
+    for place, (package, *_) in imports("_core"):
+        assert package not in PLOTTING | {"mne", "mne_connectivity"}, place
+
+
+def test_contributing_page_shows_the_layers_in_order():
+    page = API_PAGE.with_name("contributing.rst").read_text()
+    assert re.findall(r"^     (\w+)/", page, re.M) == " ".join(LAYERS).split()

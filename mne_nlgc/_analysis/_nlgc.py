@@ -77,8 +77,8 @@ def compute_nlgc(
     n_eigenmodes : int | float | None
         Eigenmodes of each patch, or the fraction of every patch's variance that they
         must explain. None takes the number given to :func:`make_patches`, or else the
-        method's default: ``"spectral"`` chooses up to 12 from the data, and ``"em"``
-        takes 4.
+        method's default: ``"spectral"`` chooses the number from the data (see
+        :doc:`/method`), and ``"em"`` takes 4.
     order : int | "aic"
         Lags of a link, in samples of the model's rate; ``"aic"`` chooses them.
     fmin, fmax : float | None

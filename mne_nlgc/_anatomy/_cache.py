@@ -1,7 +1,6 @@
 """The folder in which the template head is kept between runs."""
 
 import atexit
-import hashlib
 import os
 import shutil
 import tempfile
@@ -11,8 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import joblib
 import mne
-import numpy as np
 from platformdirs import user_cache_path
 
 from .._utils._files import atomic_output
@@ -41,8 +40,7 @@ def temporary_folder() -> Path:
 
 def digest(*parts: Any) -> str:
     """Return a name for whatever MNE computes from these arrays, numbers and texts."""
-    content = [np.asarray(part).tobytes() for part in (mne.__version__, *parts)]
-    return hashlib.sha256(b"|".join(content)).hexdigest()[:16]
+    return joblib.hash((mne.__version__, parts))
 
 
 def cached(name: str, read: Callable[[Path], T], write: Callable[[Path], None]) -> T:

@@ -31,6 +31,7 @@ def find_subjects_dir(subject: str | None, given: PathLike | None) -> Path | Non
 
     That is ``given``, or else MNE's ``SUBJECTS_DIR``. The template need be in neither.
     """
+    # Not mne.utils.get_subjects_dir, which would warn of a stale, unneeded setting.
     named = given or mne.get_config("SUBJECTS_DIR")
     folder = Path(named).expanduser() if named else None
     mistyped = given and folder and not folder.is_dir()

@@ -34,6 +34,11 @@ class Recording:
     band: tuple[float, float]
     stop_bands: tuple[tuple[float, float], ...] = ()
 
+    @property
+    def n_samples(self) -> int:
+        """The length of all segments together."""
+        return sum(segment.shape[1] for segment in self.segments)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LatentModel:

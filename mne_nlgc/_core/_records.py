@@ -32,6 +32,7 @@ def from_arrays(cls: type[Record], arrays: Mapping[str, np.ndarray]) -> Record:
 
 def fingerprint(record: Any, *texts: str) -> str:
     """Return a hash of everything in a dataclass, and of ``texts``."""
+    # Not joblib.hash, which tells equal arrays apart by their order in memory.
     digest = hashlib.sha256(repr(texts).encode())
     for name, array in to_arrays(record).items():
         digest.update(repr((name, array.dtype.str, array.shape)).encode())

@@ -18,6 +18,7 @@ from ._channels import common_channels, covariance_matrix, removed_fields
 from ._forward import check_forward, normal_gain
 from ._whitening import make_sensors
 
+# For `make_patches` and a result's pictures. The default method makes its own.
 _N_EIGENMODES = 8
 
 

@@ -24,7 +24,7 @@ from .._utils._files import PathLike, atomic_output
 
 # Raise it only for a change that an older reader would misread. A new optional field
 # of a record is no such change.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _GROUP = "nlgc"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # All that reading can import and build: a file names a key, never a class.
@@ -208,23 +208,29 @@ def _write_plain(root: h5netcdf.File, result: Any) -> None:
 
 
 def _write_group(group: h5netcdf.Group, result: Any) -> None:
-    """Write an index, and the arrays of each type end to end.
+    """Write a variable for each array, and an index of them.
 
-    A variable for each would make hundreds, and take netCDF seconds to write.
+    The numbered items of lists, such as labels, lie end to end in a variable for each
+    type, as all arrays did in version 1. They would make hundreds of variables, and
+    take netCDF seconds to write.
     """
     chunks: dict[str, list[np.ndarray]] = defaultdict(list)
 
-    def store(array: np.ndarray) -> dict[str, Any]:
+    def store(name: str, array: np.ndarray) -> dict[str, Any]:
         entry = {"dtype": array.dtype.name, "shape": array.shape}
         if array.dtype.kind == "U":
             return entry | {"dtype": "str", "values": array.tolist()}
         if array.size == 0 or (array.ndim == 0 and array.dtype.kind != "c"):
             return entry | {"values": array.tolist()}
+        plain = np.ascontiguousarray(array, array.dtype.name).view(
+            _storage(array.dtype)
+        )
+        if not any(map(str.isdigit, name.split("."))):
+            _write_variable(group, name, plain)
+            return entry | {"variable": name}
         stored = chunks[array.dtype.name]
         start = sum(map(len, stored))
-        stored.append(
-            array.astype(array.dtype.name).ravel().view(_storage(array.dtype))
-        )
+        stored.append(plain.ravel())
         return entry | {"start": start}
 
     header = json.dumps(
@@ -234,9 +240,12 @@ def _write_group(group: h5netcdf.Group, result: Any) -> None:
             "settings": result.settings,
             "attrs": {k: v for k, v in result.attrs.items() if k not in _OWN_ATTRS},
             "axes": _axes(result),
-            "data": store(result.get_data("raveled")),
+            "data": store("data", result.get_data("raveled")),
             "parts": {
-                name: {key: store(array) for key, array in to_arrays(record).items()}
+                name: {
+                    key: store(f"{name}.{key}", array)
+                    for key, array in to_arrays(record).items()
+                }
                 for name, record in result._parts().items()
                 if record is not None
             },
@@ -251,11 +260,18 @@ def _write_group(group: h5netcdf.Group, result: Any) -> None:
         header_crc32=zlib.crc32(header.encode()),
     )
     for name, arrays in chunks.items():
-        joined = np.concatenate(arrays)
-        group.dimensions[f"n_{name}"] = len(joined)
-        group.create_variable(
-            name, (f"n_{name}",), data=joined, compression="gzip", fletcher32=True
-        )
+        _write_variable(group, name, np.concatenate(arrays))
+
+
+def _write_variable(group: h5netcdf.Group, name: str, array: np.ndarray) -> None:
+    # Shared between variables, because each new dimension is slow to write.
+    axes = {f"axis{axis}_{size}": size for axis, size in enumerate(array.shape)}
+    for axis in axes:
+        if axis not in group.dimensions:
+            group.dimensions[axis] = axes[axis]
+    group.create_variable(
+        name, tuple(axes), data=array, compression="gzip", fletcher32=True
+    )
 
 
 def _storage(dtype: np.dtype) -> np.dtype:
@@ -273,7 +289,8 @@ def _unpack(dataset: xr.Dataset) -> tuple[Saved, dict[str, Any]]:
         dtype, shape = np.dtype(entry["dtype"]), entry["shape"]
         if "values" in entry:
             return np.array(entry["values"], dtype=dtype).reshape(shape)
-        stored = dataset[dtype.name].values[entry["start"] :].view(dtype)
+        stored = dataset[entry.get("variable", dtype.name)].values.ravel()
+        stored = stored[entry.get("start", 0) :].view(dtype)
         return stored[: np.prod(shape, dtype=int)].reshape(shape).copy()
 
     saved = Saved(

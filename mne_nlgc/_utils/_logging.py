@@ -11,6 +11,7 @@ logger = logging.getLogger("mne")
 
 def log_level(verbose: bool | str | int | None) -> AbstractContextManager[Any]:
     """Return a context in which ``verbose`` holds; None keeps the current level."""
+    # In MNE 1.12, use_log_level(None) goes back to the configured level.
     return nullcontext() if verbose is None else mne.use_log_level(verbose)
 
 

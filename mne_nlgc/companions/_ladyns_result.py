@@ -134,7 +134,13 @@ class LaDynSConnectivity(DirectedConnectivity):
         """
         from ..viz._ladyns import draw_map
 
-        return draw_map(self, ax=ax, show=show)
+        return draw_map(
+            self.partial_correlation,
+            self.clusters,
+            **self._time_axis(),
+            ax=ax,
+            show=show,
+        )
 
     def plot_partial_r2(
         self, *, ax: "Axes | None" = None, show: bool = True
@@ -155,7 +161,17 @@ class LaDynSConnectivity(DirectedConnectivity):
         """
         from ..viz._ladyns import draw_partial_r2
 
-        return draw_partial_r2(self, ax=ax, show=show)
+        return draw_partial_r2(
+            self.partial_r2,
+            self.partial_r2_threshold,
+            **self._time_axis(),
+            ax=ax,
+            show=show,
+        )
+
+    def _time_axis(self) -> dict[str, Any]:
+        unit = "samples" if self.settings["sfreq"] is None else "s"
+        return {"names": self.names, "times": self.times, "unit": unit}
 
     def _summary(self) -> dict[str, str]:
         clusters = count(len(self._details.couplings), "cluster")

@@ -144,7 +144,17 @@ class FitCheck:
         """
         from ..viz._checks import draw_fit
 
-        return draw_fit(self, faint=_FAINT, show=show)
+        return draw_fit(
+            freqs=self.freqs,
+            data_power=self.data_power,
+            model_power=self.model_power,
+            noise_power=self.noise_power,
+            misfit=self.misfit,
+            sensitivity=self.sensitivity,
+            linked=self.linked,
+            faint=_FAINT,
+            show=show,
+        )
 
 
 def check_fit(

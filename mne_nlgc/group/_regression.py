@@ -222,7 +222,8 @@ def _score_test(
     """Return the generalised score statistic and its degrees of freedom.
 
     A Wald test would need the tested coefficient, which is infinite where one
-    condition has no links.
+    condition has no links. The score test of statsmodels' GEE lacks the guard below
+    for a group without links.
     """
     between = all(np.ptp(tested[people == p], axis=0).max() == 0 for p in set(people))
     live = means > _NEVER * means.mean()
@@ -259,6 +260,7 @@ def _rate_ratio(
     response: np.ndarray, means: np.ndarray, design: np.ndarray, people: np.ndarray
 ) -> np.ndarray:
     """Return the last column's ratio and interval, by the bias-reduced sandwich."""
+    # Not GEE's, which needs every coefficient to be finite.
     live = means > _NEVER * means.mean()
     rank = np.linalg.matrix_rank(design[live])
     if rank == np.linalg.matrix_rank(design[live, :-1]):

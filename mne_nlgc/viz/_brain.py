@@ -1,8 +1,8 @@
 """Chooses how to draw a network on the cortex, and writes the picture."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import imsave
@@ -16,14 +16,16 @@ from ._graph import Graph
 from ._probe import obstacle
 from ._style import Scale, finish, new_figure
 
-if TYPE_CHECKING:
-    from .._results._directed import DirectedConnectivity
-
 _BACKENDS = ("brain", "pyvista", "matplotlib")
 
 
+class _Network(Protocol):
+    @property
+    def plot_brain(self) -> Callable[..., Any]: ...
+
+
 def save_brain(
-    con: "DirectedConnectivity",
+    con: _Network,
     fname: PathLike,
     *,
     overwrite: bool = False,

@@ -1,39 +1,45 @@
 """The pictures of a fit's checks."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ._style import GREY, INK, finish, new_figure
 
-if TYPE_CHECKING:
-    from ..diagnostics import FitCheck
-
 _RED = "#c0392b"
 
 
-def draw_fit(check: "FitCheck", *, faint: float, show: bool) -> Figure:
-    """Draw three panels; ``faint`` is the sensitivity that counts as poor, in dB."""
+def draw_fit(
+    *,
+    freqs: np.ndarray,
+    data_power: np.ndarray,
+    model_power: np.ndarray,
+    noise_power: np.ndarray,
+    misfit: np.ndarray,
+    sensitivity: np.ndarray,
+    linked: np.ndarray,
+    faint: float,
+    show: bool,
+) -> Figure:
+    """Draw the arrays of a ``FitCheck``; ``faint`` is a poor sensitivity, in dB."""
     fig = new_figure(10, 3.1)
-    spectra, misfit, patches = fig.subplots(1, 3)
+    spectra, residuals, patches = fig.subplots(1, 3)
     for power, label, style in (
-        (check.data_power, "data", {"color": INK, "marker": ".", "linestyle": ""}),
-        (check.model_power, "model", {"color": _RED}),
-        (check.noise_power, "its noise", {"color": GREY, "linestyle": "--"}),
+        (data_power, "data", {"color": INK, "marker": ".", "linestyle": ""}),
+        (model_power, "model", {"color": _RED}),
+        (noise_power, "its noise", {"color": GREY, "linestyle": "--"}),
     ):
-        spectra.plot(check.freqs, 10 * np.log10(power), label=label, **style)
+        spectra.plot(freqs, 10 * np.log10(power), label=label, **style)
     spectra.set(title="Spectrum", xlabel="Frequency (Hz)", ylabel="Whitened power (dB)")
 
-    misfit.plot(check.freqs, check.misfit, ".-", color=INK)
-    misfit.axhline(1, color=GREY, linestyle="--", label="white")
-    misfit.set(title="Residuals", xlabel="Frequency (Hz)", ylabel="Misfit")
-    misfit.set_ylim(0, max(2, 1.1 * check.misfit.max()))
+    residuals.plot(freqs, misfit, ".-", color=INK)
+    residuals.axhline(1, color=GREY, linestyle="--", label="white")
+    residuals.set(title="Residuals", xlabel="Frequency (Hz)", ylabel="Misfit")
+    residuals.set_ylim(0, max(2, 1.1 * misfit.max()))
 
-    order = np.argsort(-check.sensitivity)
-    ranks, linked = np.arange(1, len(order) + 1), check.linked[order]
-    levels = check.sensitivity[order]
+    order = np.argsort(-sensitivity)
+    ranks, linked = np.arange(1, len(order) + 1), linked[order]
+    levels = sensitivity[order]
     patches.plot(ranks[~linked], levels[~linked], ".", color="silver")
     patches.plot(
         ranks[linked], levels[linked], "o", color=_RED, ms=4, label="has a link"

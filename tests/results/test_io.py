@@ -19,7 +19,7 @@ from mne_nlgc._prepare._whitening import Sensors
 from mne_nlgc._results import _io
 from mne_nlgc._results._directed import DirectedConnectivity
 
-VERSION_1 = Path(__file__).parents[1] / "data" / "version1-nlgc.nc"
+DATA = Path(__file__).parents[1] / "data"
 
 
 def assert_same(first, second):
@@ -109,9 +109,10 @@ def test_everything_comes_back(complete, tmp_path):
     assert_same_result(complete, reread(read, tmp_path))
 
 
-def test_version_1_is_read_whole(complete):
-    """The file was written once from ``complete``, and must never be written again."""
-    assert_same_result(complete, read_nlgc(VERSION_1))
+@pytest.mark.parametrize("version", range(1, _io.FORMAT_VERSION + 1))
+def test_every_version_is_read_whole(complete, version):
+    """Each file was written once from ``complete``, and must never be written again."""
+    assert_same_result(complete, read_nlgc(DATA / f"version{version}-nlgc.nc"))
 
 
 def test_roi_map_comes_back(resampled, head, tmp_path):
@@ -175,7 +176,14 @@ def test_mne_connectivity_reads_the_matrix(fname):
 def test_netcdf_library_opens_the_file(fname):
     netcdf = pytest.importorskip("netCDF4")
     with netcdf.Dataset(fname) as root:
-        assert root["nlgc"].format_version == 1
+        assert root["nlgc"].format_version == _io.FORMAT_VERSION
+        assert root["nlgc"]["fit.deviance"][0, 2] == 50
+
+
+def test_xarray_reads_arrays_by_name(small, fname):
+    group = xr.load_dataset(fname, group="nlgc", engine="h5netcdf")
+    assert_array_equal(group["fit.pvalues"], small.pvalues, strict=True)
+    assert_array_equal(group["fit.model.coefs"], small.model.coefs, strict=True)
 
 
 def test_overwrites_only_on_request(fname, make_result):
@@ -222,7 +230,7 @@ def test_kill_leaves_the_old_file(make_result, fname):
 
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
 def test_truncated_file(tmp_path, share):
-    content = VERSION_1.read_bytes()
+    content = (DATA / "version1-nlgc.nc").read_bytes()
     (tmp_path / "a.nc").write_bytes(content[: int(share * len(content))])
     with pytest.raises(ValueError, match="truncated or damaged"):
         read_nlgc(tmp_path / "a.nc")

@@ -143,7 +143,7 @@ def make_problem(
 
 
 def _count_bins(recording: Recording, order: int) -> int:
-    n_times = sum(segment.shape[1] for segment in recording.segments)
+    n_times = recording.n_samples
     count = n_times * (recording.band[1] - recording.band[0]) / recording.sfreq
     by_data = np.clip(round(MAX_BINS * count / MAX_COUNT), MIN_BINS, MAX_BINS)
     return max(int(by_data), BINS_PER_LAG * order)

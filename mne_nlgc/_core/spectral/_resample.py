@@ -19,7 +19,7 @@ def resample(recording: Recording, seed: int) -> Recording:
     Drawn without replacement: the likelihood would take a repeated block for new
     evidence, and fit links to its noise.
     """
-    total = sum(segment.shape[1] for segment in recording.segments)
+    total = recording.n_samples
     length = max(total // N_BLOCKS, MIN_BLOCK)
     blocks = [
         block

@@ -178,7 +178,7 @@ def fit_two_stage(
 
 def sensor_covariance(recording: Recording) -> np.ndarray:
     """Return the mean outer product of the samples."""
-    n_samples = sum(segment.shape[1] for segment in recording.segments)
+    n_samples = recording.n_samples
     products = (segment @ segment.T for segment in recording.segments)
     return sum(products, np.zeros(())) / n_samples
 

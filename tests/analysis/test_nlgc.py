@@ -13,6 +13,12 @@ from mne_nlgc import compute_nlgc, compute_nlgc_array
 from mne_nlgc._core import em, spectral
 
 
+@pytest.fixture(autouse=True)
+def quiet():
+    with mne.use_log_level("warning"):
+        yield
+
+
 def links(con):
     return [tuple(pair) for pair in np.argwhere(con.get_data("dense"))]
 
