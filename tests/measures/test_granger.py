@@ -71,7 +71,8 @@ def test_spectrum_is_drawn_and_saved(result, tmp_path):
     back = read_nlgc(tmp_path / "pdc.nc")
     assert repr(back) == "<DirectedSpectrum | pdc, 1 pair of 84 nodes, 0-25 Hz>"
     (ax,) = back.plot(show=False).axes
-    assert ax.get_title() == f"{con.names[A]}\n→ {con.names[B]}"
+    regions = con.patches.anatomical_names
+    assert ax.get_title() == f"{regions[A]} {A:02d}\n→ {regions[B]} {B - 42:02d}"
     assert_array_equal(ax.lines[0].get_xdata(), spectrum.freqs)
     assert_array_equal(ax.lines[0].get_ydata(), spectrum.get_data("dense")[A, B])
     empty = compute_spectrum(edited(result, {})).plot(show=False)
@@ -109,5 +110,6 @@ def test_graph_has_direction_and_flows(result, tmp_path):
     a, b, c = (con.names[node] for node in (A, B, C))
     assert list(graph) == con.names
     assert set(graph.edges(data="weight")) == {(a, b, 1.0), (b, c, 0.25)}
-    assert graph.nodes[b] == {"inflow": 1.0, "outflow": 0.25, "net_outflow": -0.75}
+    flows = {"inflow": 1.0, "outflow": 0.25, "net_outflow": -0.75}
+    assert graph.nodes[b] == flows | {"region": con.patches.anatomical_names[B]}
     assert networkx.is_empty(to_networkx(edited(result, {})))

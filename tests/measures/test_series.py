@@ -47,7 +47,7 @@ def test_windows_follow_a_link_that_turns(turning):
     rows = [
         text.get_text() for text in series.plot(show=False).axes[1].get_yticklabels()
     ]
-    assert f"{con.names[5]} → {con.names[17]}" in rows
+    assert "supramarginal-lh 05 → precuneus-rh 05" in rows  # patches 5 and 17
     plt.close("all")
 
 

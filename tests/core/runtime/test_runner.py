@@ -18,8 +18,8 @@ SCRIPT = """
 import os, sys, time
 from pathlib import Path
 import numpy as np
-from mne_nlgc._core._checkpoint import Checkpoint
-from mne_nlgc._core._runner import Runner
+from mne_nlgc._core.runtime._checkpoint import Checkpoint
+from mne_nlgc._core.runtime._runner import Runner
 
 def task(folder, item) -> np.ndarray:
     if item >= 3 and (folder / "block").exists():
