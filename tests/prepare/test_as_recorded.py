@@ -9,6 +9,7 @@ from mne_nlgc import compute_source_activity, compute_two_stage_gc
 from mne_nlgc._prepare._as_fitted import prepare_as_fitted
 from mne_nlgc._prepare._pipeline import prepare
 from mne_nlgc._prepare._spectrum import remove_drift
+from mne_nlgc.diagnostics import check_surrogates
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +44,8 @@ def test_two_stage_needs_only_the_recording(raw):
     con = compute_two_stage_gc(raw, patches="ico0", penalty=None)
     assert con.patches.subject == "fsaverage5"
     assert not con.get_data("dense").any()
+    (surrogate,) = check_surrogates(con, raw, None, n_surrogates=1).surrogates
+    assert surrogate.deviance.shape == con.deviance.shape
 
 
 def test_a_forward_model_that_was_given_is_not_replaced(result, simulated):
