@@ -6,6 +6,22 @@ import numpy as np
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Artefacts:
+    """Whitened fields of what is not cortex.
+
+    Attributes
+    ----------
+    eyes : ndarray, shape (n_dims, 6)
+        Of three dipoles in each eye.
+    muscles : ndarray, shape (n_channels, n_dims, n_near)
+        For a muscle under each sensor, the fields of the few sensors that see it.
+    """
+
+    eyes: np.ndarray
+    muscles: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
     """Whitened data at the model's rate, and the head that they were recorded from.
 
@@ -25,6 +41,10 @@ class Recording:
         The frequencies to analyse, in Hz. The data are not filtered to it.
     stop_bands : tuple of tuple of float
         Ranges inside the band to leave out, in Hz: notches and line noise.
+    sensors : ndarray, shape (n_dims, n_channels) | None
+        The whitened field of each single sensor. None if each dimension is one.
+    artefacts : Artefacts | None
+        None if the sensors' places are not known.
     """
 
     segments: tuple[np.ndarray, ...]
@@ -33,6 +53,8 @@ class Recording:
     sfreq: float
     band: tuple[float, float]
     stop_bands: tuple[tuple[float, float], ...] = ()
+    sensors: np.ndarray | None = None
+    artefacts: Artefacts | None = None
 
     @property
     def n_samples(self) -> int:

@@ -10,6 +10,7 @@ from .._anatomy._template import fit_template
 from .._core._model import Recording
 from .._utils._checks import check_real_array
 from .._utils._logging import log_level
+from ._artefacts import artefact_fields
 from ._forward import check_forward, normal_gain
 from ._pipeline import Prepared, prepare_stretches
 from ._segments import as_list
@@ -34,6 +35,7 @@ def prepare_as_fitted(
             info = as_list(inst)[0].info
             forward = fit_template(info, set(sensors.ch_types))[0].forward
     gain = _whitened_gain(forward, sensors, patches)
+    forward = forward if isinstance(forward, mne.Forward) else None
     recording = Recording(
         segments=segments,
         gain=gain,
@@ -41,13 +43,15 @@ def prepare_as_fitted(
         sfreq=settings.sfreq,
         band=(settings.fmin, settings.fmax),
         stop_bands=tuple((low, high) for low, high in settings.stop_bands),
+        sensors=sensors.whitener,
+        artefacts=artefact_fields(forward, sensors),
     )
     prepared = Prepared(
         recording=recording,
         patches=patches,
         sensors=sensors,
         settings=settings,
-        forward=forward if isinstance(forward, mne.Forward) else None,
+        forward=forward,
     )
     return prepared, [stretch.tmin for stretch in stretches]
 

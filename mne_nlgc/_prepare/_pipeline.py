@@ -13,6 +13,7 @@ from .._core._model import Recording
 from .._core.runtime._threads import single_thread
 from .._utils._checks import check_choice, check_n_eigenmodes
 from .._utils._logging import logger
+from ._artefacts import artefact_fields
 from ._band import Band, cut_offs, filter_to_band, refine_band
 from ._delays import (
     ChannelDelays,
@@ -210,6 +211,8 @@ def prepare_inputs(
         sfreq=sfreq,
         band=band.limits,
         stop_bands=band.stop_bands,
+        sensors=sensors.whitener,
+        artefacts=artefact_fields(inputs.forward, sensors),
     )
     return Prepared(
         recording=recording,
