@@ -1,11 +1,13 @@
 __all__ = [
     "DirectedConnectivity",
+    "FlowConnectivity",
     "NLGCConnectivity",
     "Patches",
     "SourceActivity",
     "ROIConnectivity",
     "companions",
     "compute_canonical_gc",
+    "compute_flow",
     "compute_ladyns",
     "compute_nlgc",
     "compute_nlgc_array",
@@ -26,6 +28,7 @@ __version__: str
 
 from . import companions, diagnostics, group, measures, simulation, viz
 from ._analysis._activity import SourceActivity, compute_source_activity
+from ._analysis._flow import compute_flow
 from ._analysis._nlgc import compute_nlgc, compute_nlgc_array
 from ._analysis._two_stage import compute_two_stage_gc
 from ._anatomy._patches import Patches
@@ -33,6 +36,7 @@ from ._anatomy._template import fit_template_head
 from ._prepare._delays import estimate_channel_delays
 from ._prepare._eigenmodes import make_patches
 from ._results._directed import DirectedConnectivity
+from ._results._flow import FlowConnectivity
 from ._results._io import read_nlgc
 from ._results._nlgc import NLGCConnectivity
 from ._results._rois import ROIConnectivity

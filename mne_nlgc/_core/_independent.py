@@ -43,6 +43,8 @@ def fit_independent(
     sensors: np.ndarray,
     diffuse: np.ndarray,
     n_iter: int,
+    dipoles: np.ndarray | None = None,
+    smoothing: float = 0.0,
 ) -> Independent:
     """Take ``n_iter`` multiplicative steps; more sharpen the places, and repeat less.
 
@@ -50,11 +52,17 @@ def fit_independent(
     n_dims, n_modes) span the patches, each of unit total power. ``sensors`` (n_dims,
     n_channels) are the fields of single sensors, and ``diffuse`` is the covariance of
     the whole cortex.
+
+    A patch's covariance is free, unless ``dipoles`` (n_patches, n_modes, n_dipoles),
+    with orthonormal rows, give the modes' weights on its dipoles. It is then a sum of
+    independent dipoles, which can imitate a neighbour's source far less well.
+    ``smoothing``, from 0 to 1, is how far each step flattens the patches' spectra.
     """
     (n_freqs, n_dims, _), total = spectrum.shape, np.trace(spectrum.mean(axis=0))
     sensors = sensors / np.linalg.norm(sensors, axis=0).clip(1e-300)
     diffuse = diffuse / np.trace(diffuse)
     fields, power = modes * np.sqrt(total / len(modes)), np.ones((n_freqs, len(modes)))
+    start = fields
     noise = np.full((n_freqs, sensors.shape[1]), 0.02 * total / sensors.shape[1])
     level = np.full(n_freqs, 0.05 * total)
     floor = 1e-9 * total / n_dims * np.eye(n_dims)
@@ -67,11 +75,16 @@ def fit_independent(
         blocks = fields @ fields.mT
         precision = np.linalg.inv(model(blocks))
         sides = precision @ spectrum @ precision, precision  # the gradient's two terms
-        fields = _turn(fields, *(np.tensordot(power.T, side, 1) for side in sides))
+        pull, push = (np.tensordot(power.T, side, 1) for side in sides)
+        if dipoles is None:
+            fields = _turn(fields, pull, push)
+        else:
+            dipoles, fields = _weigh(dipoles, start, pull, push)
         if step >= 3:  # spectra that come before the fields are those of the leakage
             power = _scale(
                 power, *(np.tensordot(side, blocks, ([1, 2], [1, 2])) for side in sides)
             )
+            power **= 1 - smoothing
             power = (power / power.mean(axis=0)).clip(1e-3)
         noise = _scale(
             noise, *(np.sum(sensors * (side @ sensors), axis=1) for side in sides)
@@ -88,6 +101,20 @@ def _turn(fields: np.ndarray, pull: np.ndarray, push: np.ndarray) -> np.ndarray:
     root = matrix_power(push + ridge, 0.5)
     step = matrix_power(root @ (pull + ridge) @ root, 0.25)
     return fields @ np.linalg.solve(root, step)
+
+
+def _weigh(
+    dipoles: np.ndarray, modes: np.ndarray, pull: np.ndarray, push: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rescale each dipole by MacKay's rule; return them, and the patches' fields."""
+    pull, push = (
+        np.sum(dipoles * (modes.mT @ side @ modes @ dipoles), axis=1, keepdims=True)
+        for side in (pull, push)
+    )
+    dipoles = dipoles * np.sqrt(pull.clip(1e-300) / push.clip(1e-300))
+    cov = dipoles @ dipoles.mT
+    ridge = 1e-9 * np.trace(cov, axis1=1, axis2=2)[:, None, None] + 1e-100
+    return dipoles, modes @ np.linalg.cholesky(cov + ridge * np.eye(cov.shape[1]))
 
 
 def _scale(value: np.ndarray, pull: np.ndarray, push: np.ndarray) -> np.ndarray:

@@ -100,7 +100,7 @@ def make_windows(recording: Recording, projection: np.ndarray, length: int) -> W
     total = np.trace(real, axis1=1, axis2=2)[:, None, None]
     shape = smooth(real / total) + 1e-10 * np.eye(n_dims) / n_dims
     whitened = np.linalg.inv(shape * total) @ fourier.view(float)
-    loudness = smooth(np.vecdot(fourier, whitened.view(complex), axis=1).real)
+    loudness = smooth(np.vecdot(fourier.mT, whitened.view(complex).mT).real)
     typical = np.median(loudness, axis=1, keepdims=True)
     # A window that is nearly flat must not be blown up to the size of the rest.
     fourier /= np.sqrt(np.maximum(loudness / typical, 0.1))[:, None]

@@ -129,6 +129,22 @@ def refine_band(band: Band, spectrum: Spectrum, lines: Sequence[float]) -> Band:
     return replace(band, stop_bands=tuple(inside))
 
 
+def select_freqs(
+    freqs: np.ndarray, fmin: float | None, fmax: float | None
+) -> np.ndarray:
+    """Return which of a spectrum's ``freqs`` lie in a band, both ends included."""
+    low = 0 if fmin is None else check_number("fmin", fmin, at_least=0)
+    high = np.inf if fmax is None else check_number("fmax", fmax, above=0)
+    inside = (freqs >= low * (1 - 1e-6)) & (freqs <= high * (1 + 1e-6))
+    if not inside.any():
+        raise ValueError(
+            f"No frequency lies between {fmin=} and {fmax=}: the spectrum has "
+            f"{len(freqs)}, from {freqs[0]:.3g} to {freqs[-1]:.3g} Hz. Widen the band, "
+            "or give it to compute_flow with data whose filters let it through."
+        )
+    return inside
+
+
 def cut_offs(band: Band) -> list[float | None]:
     """Return the user's two limits, each None if the data already keep within it."""
     (start, stop), (low, high) = band.limits, band.passed

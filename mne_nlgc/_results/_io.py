@@ -34,6 +34,7 @@ _KINDS = {
     "transfer-entropy": (".companions", "TransferEntropyConnectivity"),
     "contrast": (".group", "NetworkContrast"),
     "directed": ("._results._directed", "DirectedConnectivity"),
+    "flow": ("._results._flow", "FlowConnectivity"),
     "nlgc": ("._results._nlgc", "NLGCConnectivity"),
     "roi": ("._results._rois", "ROIConnectivity"),
     "spectrum": (".measures", "DirectedSpectrum"),

@@ -1,6 +1,5 @@
 """The result of an NLGC analysis."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,12 +12,12 @@ from .._core._model import LatentModel, NetworkFit
 from .._prepare._whitening import Sensors
 from .._utils._checks import check_choice
 from .._utils._files import PathLike
-from .._utils._logging import warn
-from .._utils._wording import count, name_some
+from .._utils._wording import count
 from ._certainty import end_certainties, signal_table, spread_links
 from ._directed import DirectedConnectivity
 from ._io import Saved
-from ._rois import ROIConnectivity, get_rois, group_rois, roi_weights
+from ._names import region_columns, telling_names
+from ._rois import ROIConnectivity, map_to_rois
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -191,14 +190,9 @@ class NLGCConnectivity(DirectedConnectivity):
         """
         check_choice("measure", measure, tuple(_ROI_MEASURES))
         links = self._select(min_found, max_reversed)
-        labels = get_rois(rois, self.patches, subject, subjects_dir)
-        labels = group_rois(labels, groups, split_hemispheres)
-        weights = roi_weights(self.patches, labels)
-        if missed := [roi.name for roi, w in zip(labels, weights.T) if not w.any()]:
-            warn(
-                f"No source of any patch lies in {name_some(missed)}. Their rows and "
-                "columns are 0, which means not estimated: see .covered."
-            )
+        labels, weights = map_to_rois(
+            self.patches, rois, subject, subjects_dir, groups, split_hemispheres
+        )
 
         def onto_rois(matrix: np.ndarray) -> np.ndarray:
             matrix = spread_links(self.fit, matrix) if spread else matrix
@@ -277,18 +271,10 @@ class NLGCConnectivity(DirectedConnectivity):
         return rows
 
     def _node_columns(self) -> dict[str, np.ndarray]:
-        regions = self.patches.anatomical_names
-        return {} if regions is None else {"region": np.array(regions, dtype=object)}
+        return region_columns(self.patches)
 
     def _plot_names(self) -> list[str]:
-        """Put the region before a name that says nothing, such as ``patch07-lh``."""
-        regions = self.patches.anatomical_names or self.names
-        return [
-            f"{region} {number[1]}"
-            if (number := re.fullmatch(r"patch(\d+)-[lr]h", name)) and region != name
-            else name
-            for name, region in zip(self.names, regions)
-        ]
+        return telling_names(self.patches)
 
     def _parts(self) -> dict[str, Any]:
         return {"fit": self.fit, "patches": self.patches, "sensors": self.sensors}

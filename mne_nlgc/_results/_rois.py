@@ -15,6 +15,8 @@ from .._anatomy._patches import Patches
 from .._anatomy._subjects import subject_folder
 from .._utils._checks import check_type
 from .._utils._files import PathLike
+from .._utils._logging import warn
+from .._utils._wording import name_some
 from ._directed import DirectedConnectivity
 
 Groups = str | Mapping[str, Sequence[str]] | None
@@ -55,6 +57,26 @@ class ROIConnectivity(DirectedConnectivity):
     def covered(self) -> np.ndarray:
         """Whether each region holds a source of some patch, and so was estimated."""
         return self.weights.sum(axis=0) > 0
+
+
+def map_to_rois(
+    patches: Patches,
+    rois: str | Sequence[AnyLabel],
+    subject: str | None,
+    subjects_dir: PathLike | None,
+    groups: Groups,
+    split_hemispheres: bool,
+) -> tuple[list[AnyLabel], np.ndarray]:
+    """Return the regions and their `roi_weights`, and warn of those that are empty."""
+    labels = get_rois(rois, patches, subject, subjects_dir)
+    labels = group_rois(labels, groups, split_hemispheres)
+    weights = roi_weights(patches, labels)
+    if missed := [roi.name for roi, w in zip(labels, weights.T) if not w.any()]:
+        warn(
+            f"No source of any patch lies in {name_some(missed)}. Their rows and "
+            "columns are 0, which means not estimated: see .covered."
+        )
+    return labels, weights
 
 
 def roi_weights(patches: Patches, rois: Sequence[AnyLabel]) -> np.ndarray:

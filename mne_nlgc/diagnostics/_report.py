@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 
+from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
 from .._utils._files import PathLike
@@ -25,8 +26,8 @@ _MAX_ROWS = 200
 
 def add_to_report(
     report: mne.Report,
-    con: NLGCConnectivity,
-    inst: Any,
+    con: NLGCConnectivity | FlowConnectivity,
+    inst: Any = None,
     *,
     surrogates: SurrogateCheck | None = None,
     subjects_dir: PathLike | None = None,
@@ -39,10 +40,11 @@ def add_to_report(
     ----------
     report : mne.Report
         The report, which is changed in place.
-    con : NLGCConnectivity
+    con : NLGCConnectivity | FlowConnectivity
         The result, of any method.
-    inst : mne.io.Raw | mne.Epochs | list | array
-        The recording that was analysed, for :func:`check_fit`.
+    inst : mne.io.Raw | mne.Epochs | list | array | None
+        The recording that was analysed, for :func:`check_fit`. A flow needs none, and
+        gets its pictures, its clusters and its settings.
     surrogates : SurrogateCheck | None
         From :func:`check_surrogates`. If None, the report says that it was not run.
     subjects_dir : path-like | None
@@ -65,7 +67,11 @@ def add_to_report(
             folder = (
                 subjects_dir or report.subjects_dir or mne.get_config("SUBJECTS_DIR")
             )
-            for name, part in _parts(con, inst, surrogates, folder):
+            for name, part in (
+                _flow_parts(con, folder)
+                if isinstance(con, FlowConnectivity)
+                else _parts(con, inst, surrogates, folder)
+            ):
                 parts[name] = part
             for name, part in parts.items():
                 if isinstance(part, str):
@@ -114,6 +120,24 @@ def _parts(
     yield "Settings", html_table(con.settings)
     listed = "".join(f"<li>{escape(entry)}</li>" for entry in references)
     yield "Methods", f'<p>{escape(paragraph)}</p><ul class="small">{listed}</ul>'
+
+
+def _flow_parts(
+    flow: FlowConnectivity, subjects_dir: PathLike | None
+) -> Iterator[tuple[str, "str | Figure"]]:
+    """Yield the same for a flow."""
+    yield "Summary", html_table(flow._summary())
+    on_template = "head" in flow.settings.get("assumed", {})
+    if flow.labels is not None and (subjects_dir is not None or on_template):
+        folder = None if on_template else subjects_dir
+        brain = flow.plot_brain(subjects_dir=folder, backend="matplotlib", show=False)
+        yield "Brain", brain
+    yield "Matrix", flow.plot_matrix(show=False)
+    if len(links := flow.to_data_frame()):
+        yield "Flows", _links_html(links)
+    if flow.spectrum is not None:
+        yield "Flow by frequency", flow.plot_spectrum(show=False)
+    yield "Settings", html_table(flow.settings)
 
 
 def _links_html(links: "pd.DataFrame") -> str:

@@ -1,10 +1,11 @@
 """A network as a graph of networkx."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._results._directed import DirectedConnectivity
+from .._results._flow import FlowConnectivity
 from .._utils._checks import check_type
 from .._utils._extras import import_extra
 
@@ -38,11 +39,14 @@ def to_networkx(
         weights of its links with other nodes, and ``net_outflow``, their difference;
         and its ``region`` if that is known. Each edge has the link's strength as
         ``weight``, and the other columns of the table of links. A pair of unknown
-        direction has no edge.
+        direction has no edge. A flow has one for every pair, significant or not.
     """
     networkx = import_extra("networkx", "study", "Exporting a graph")
     check_type("con", con, DirectedConnectivity, "a directed network")
-    table = con.to_data_frame(min_found=min_found, max_reversed=max_reversed)
+    options: dict[str, Any] = {"min_found": min_found, "max_reversed": max_reversed}
+    if isinstance(con, FlowConnectivity):
+        options["alpha"] = None
+    table = con.to_data_frame(**options)
     sources, targets = table.pop("source_index"), table.pop("target_index")
     weights = table["strength"] * (sources != targets)
     outflow, inflow = (

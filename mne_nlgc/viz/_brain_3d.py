@@ -11,7 +11,7 @@ from .._anatomy._labels import HEMIS
 from ._cortex import VIEWS, Cortex, node_positions
 from ._graph import Graph
 from ._probe import has_display
-from ._style import GREY, INK, UNDIRECTED_TEXT, Scale
+from ._style import GREY, INK, UNDIRECTED_TEXT, NetScale, Scale, nothing_text
 
 _SIZE = (900, 900)
 _WINDOWLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
@@ -125,11 +125,31 @@ def _add_network(
         )
         plotter.add_mesh(mesh, color=INK, name="nodes", **_LIGHTING)
     else:
-        plotter.add_text("No links", position="lower_edge", color=GREY, font_size=12)
+        text = nothing_text(graph)
+        plotter.add_text(text, position="lower_edge", color=GREY, font_size=12)
+    if outflow := NetScale.of_nodes(graph):
+        _add_outflow(plotter, positions, outflow)
     if title is not None:
         plotter.add_text(
             _vtk_text(title), position="upper_edge", color=INK, font_size=12
         )
+
+
+def _add_outflow(plotter: Any, positions: np.ndarray, scale: NetScale) -> None:
+    """Add the actor ``outflow``: a ball at each node, in the colour of its outflow."""
+    placed = np.isfinite(positions[:, 0])
+    points = pyvista.PolyData(positions[placed])
+    points.point_data["value"] = scale.values[placed]
+    ball = pyvista.Sphere(radius=1.5 * _NODE_RADIUS)
+    plotter.add_mesh(
+        points.glyph(geom=ball, scale=False, orient=False),
+        scalars="value",
+        cmap=scale.cmap,
+        clim=scale.get_clim(),
+        scalar_bar_args=_bar_style(scale) | {"position_y": 0.88},
+        name="outflow",
+        **_LIGHTING,
+    )
 
 
 def _vtk_text(text: str) -> str:
@@ -137,7 +157,7 @@ def _vtk_text(text: str) -> str:
     return text.replace("$", r"\$").replace("|", "\N{BROKEN BAR}")
 
 
-def _bar_style(scale: Scale) -> dict[str, Any]:
+def _bar_style(scale: Scale | NetScale) -> dict[str, Any]:
     return {
         "title": f"{_vtk_text(scale.label)}\n",  # or it touches the numbers
         "color": INK,

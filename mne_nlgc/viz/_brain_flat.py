@@ -5,18 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import FancyArrowPatch
 
 from .._anatomy._labels import HEMIS
 from ._cortex import VIEWS, Cortex, node_positions
+from ._flow import outflow_colors
 from ._graph import Graph
 from ._style import (
     GREY,
     INK,
     UNDIRECTED_TEXT,
+    NetScale,
     Scale,
     node_hemis,
+    nothing_text,
+    place_bars,
     plot_text,
     shown_nodes,
 )
@@ -94,8 +99,11 @@ def _draw_foot(
 ) -> None:
     """Draw the colour bar, and say what the other marks mean."""
     ax.set_axis_off()
-    share = min(0.9, 3.4 / width)
-    scale.add_colorbar(ax.inset_axes((0.5 - share / 2, 0.1, share, 0.22)))
+    outflow = NetScale.of_nodes(graph)
+    share = min(0.9, (8 if outflow else 3.4) / width)
+    for bar, left, size in place_bars(graph, scale, outflow):
+        bounds = (0.5 + share * (left - 0.5), 0.1, share * size, 0.22)
+        bar.add_colorbar(ax.inset_axes(bounds))
     if any_hidden:
         ax.plot([], [], "o", color=INK, mfc="white", label="behind the surface shown")
     if len(graph.pairs):
@@ -105,7 +113,7 @@ def _draw_foot(
             loc="center", bbox_to_anchor=(0.5, 0.8), ncols=2, frameon=False, fontsize=8
         )
     elif not len(graph.links):
-        ax.text(0.5, 0.7, "No links", ha="center", color=GREY)
+        ax.text(0.5, 0.7, nothing_text(graph), ha="center", color=GREY)
 
 
 def _axes(view: str) -> np.ndarray:
@@ -127,7 +135,8 @@ def _draw_view(
     hemis = [_LATERAL[view]] if view in _LATERAL else list(HEMIS)
     surfaces = [cortex.coords[hemi] @ _axes(view).T for hemi in hemis]
     for hemi, points in zip(hemis, surfaces):
-        _draw_surface(ax, points, cortex.faces[hemi], cortex.sulci[hemi])
+        colors = outflow_colors(graph, hemi, len(points))
+        _draw_surface(ax, points, cortex.faces[hemi], cortex.sulci[hemi], colors)
     if view in _LATERAL:
         ax.set_title(f"Within the {view} hemisphere", fontsize=9, color=INK)
     else:
@@ -171,7 +180,11 @@ def _draw_view(
 
 
 def _draw_surface(
-    ax: Axes, points: np.ndarray, faces: np.ndarray, sulci: np.ndarray
+    ax: Axes,
+    points: np.ndarray,
+    faces: np.ndarray,
+    sulci: np.ndarray,
+    colors: np.ndarray | None,
 ) -> None:
     """Paint the triangles that face the viewer, from the back to the front."""
     corners = points[faces]
@@ -183,6 +196,14 @@ def _draw_surface(
     shade = 0.66 + 0.31 * np.clip(light, 0, 1) - 0.08 * sulci
     front = np.flatnonzero(normals[:, 2] > 0)
     front = front[np.argsort(corners[front, :, 2].sum(axis=1))]
+    if colors is not None:
+        tints = (colors * (shade[:, None] + 0.03).clip(0, 1))[faces[front]].mean(axis=1)
+        ax.add_collection(
+            PolyCollection(
+                corners[front, :, :2], color=tints, linewidth=0.2, rasterized=True
+            )
+        )
+        return
     ax.tripcolor(
         points[:, 0],
         points[:, 1],

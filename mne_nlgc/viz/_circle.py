@@ -1,5 +1,7 @@
 """A network as arrows between arcs of a circle."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,10 +14,13 @@ from ._graph import Graph
 from ._style import (
     GREY,
     UNDIRECTED_TEXT,
+    NetScale,
     Scale,
     finish,
     new_figure,
     node_hemis,
+    nothing_text,
+    place_bars,
     plot_text,
     shown_nodes,
 )
@@ -58,9 +63,12 @@ def draw_circle(
     ax.set_axis_off()
 
     ax.add_artist(Circle((0, 0), 1.03, fill=False, edgecolor="#e0e0e0", linewidth=0.6))
+    outflow = NetScale.of_nodes(graph)
     for node, angle in angles.items():
         start, stop = np.degrees([angle - span / 2, angle + span / 2])
-        color = _ARC_COLORS[hemis[node]]
+        color: Any = _ARC_COLORS[hemis[node]]
+        if outflow:
+            color = outflow.to_rgba(outflow.values[node])
         ax.add_artist(Wedge((0, 0), 1.05, start, stop, width=0.04, facecolor=color))
         on_left = np.cos(angle) < -1e-9
         ax.text(
@@ -82,9 +90,11 @@ def draw_circle(
         ax.plot([], [], "--", color=GREY, label=UNDIRECTED_TEXT)
         ax.legend(loc="upper left", borderaxespad=0, frameon=False, fontsize=8)
     elif not len(graph.links):
-        ax.text(0, 0, "No links", ha="center", color=GREY)
-    bounds = (-0.7, -reach - 10 / radius, 1.4, 6 / radius)
-    scale.add_colorbar(ax.inset_axes(bounds, transform=ax.transData))
+        ax.text(0, 0, nothing_text(graph), ha="center", color=GREY)
+    for bar, left, width in place_bars(graph, scale, outflow):
+        side = 2 * reach if outflow else 1.4
+        bounds = (side * (left - 0.5), -reach - 10 / radius, side * width, 6 / radius)
+        bar.add_colorbar(ax.inset_axes(bounds, transform=ax.transData))
     if title is not None:
         ax.set_title(plot_text(title))
     return finish(ax, show)

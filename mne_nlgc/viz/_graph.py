@@ -28,6 +28,10 @@ class Graph:
         Whether the sign of a value tells facilitative from suppressive.
     labels : sequence of mne.Label | None
         Where each node lies.
+    net : ndarray, shape (n_nodes, n_nodes) | None
+        The antisymmetric flow that the links were picked from, if they were.
+    tested : bool
+        Whether they are its significant clusters, or just its strongest entries.
     """
 
     names: list[str]
@@ -37,3 +41,10 @@ class Graph:
     measure: str
     has_sign: bool
     labels: Sequence[AnyLabel] | None
+    net: np.ndarray | None = None
+    tested: bool = False
+
+    @property
+    def selection(self) -> str:
+        """How the links of a flow were picked, in a few words."""
+        return "significant clusters" if self.tested else "strongest, untested"

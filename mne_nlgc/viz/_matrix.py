@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from ._graph import Graph
 from ._style import (
     GREY,
     INK,
     UNDIRECTED_TEXT,
+    NetScale,
     Scale,
     finish,
     new_figure,
@@ -32,13 +34,17 @@ def draw_matrix(
     show: bool,
 ) -> Figure:
     """Draw ``graph``; ``DirectedConnectivity.plot_matrix`` has the options."""
-    scale = Scale(graph, vmax)
+    scale: Any = Scale(graph, vmax)
     shown = shown_nodes(graph, nodes)
     n_shown = max(len(shown), 1)
     place = np.zeros(len(graph.names), int)
     place[shown] = range(len(shown))
     matrix = np.full((n_shown, n_shown), np.nan)
     matrix[*place[graph.links].T] = graph.values
+    if graph.net is not None and shown:
+        matrix = graph.net[np.ix_(shown, shown)]
+        key = "; boxed if significant" if graph.tested else ""
+        scale = NetScale(matrix, graph.measure + key, vmax)
 
     named = range(0, len(shown), -(-n_shown // _MAX_NAMES))
     names = [plot_text(graph.names[shown[index]]) for index in named]
@@ -46,7 +52,8 @@ def draw_matrix(
     fontsize = min(9, 0.85 * 72 * side / max(len(named), 1))
     if ax is None:
         margin = 0.55 * fontsize / 72 * max(map(len, names), default=0)
-        ax = new_figure(side + margin + 1.4, side + margin + 0.8).add_subplot()
+        room = 1.4 if graph.net is None else 1.9  # for the colour bar
+        ax = new_figure(side + margin + room, side + margin + 0.8).add_subplot()
 
     ax.imshow(matrix, cmap=scale.cmap, norm=scale.norm, interpolation="none")
     upright = max(map(len, names), default=0) <= 3
@@ -55,7 +62,10 @@ def draw_matrix(
     ax.tick_params(length=0)
     ax.set(xlabel="Target (to)", ylabel="Source (from)")
     _rule(ax, [node_hemis(graph)[node] for node in shown])
-    if len(graph.pairs):
+    if graph.net is not None:
+        for row, column in place[graph.links] - 0.5 if graph.tested else ():
+            ax.add_artist(Rectangle((column, row), 1, 1, fill=False, zorder=2))
+    elif len(graph.pairs):
         ends = place[np.vstack([graph.pairs, graph.pairs[:, ::-1]])]
         size = min(7, 0.55 * 72 * side / n_shown)
         ax.plot(*ends.T, "o", color=GREY, markersize=size, label=UNDIRECTED_TEXT)

@@ -33,6 +33,8 @@ class Scale:
         # Neither half starts at white, so that the weakest link can still be seen.
         shades = np.linspace(0.25, 0.85, 128)
         colors = mpl.colormaps["YlOrRd"](shades)
+        if graph.net is not None:  # red and blue are the nodes' colours
+            colors = mpl.colormaps["Greys"](np.linspace(0.55, 1, 128))
         two_sided = graph.has_sign or bool((graph.values < 0).any())
         if two_sided:
             colors = np.vstack([mpl.colormaps["Blues"](shades[::-1] + 0.08), colors])
@@ -43,6 +45,8 @@ class Scale:
         self.label = graph.measure
         if graph.has_sign:
             self.label += " (blue: suppressive, red: facilitative)"
+        if graph.net is not None:
+            self.label += f": {graph.selection}"
         ink = np.minimum(np.abs(graph.values) / vmax, 1).sum()
         self._thinning = float(np.clip((12 / max(ink, 1)) ** 0.4, 0.35, 1))
 
@@ -87,11 +91,55 @@ class Scale:
         cax.spines["outline"].set_visible(False)
 
 
+class NetScale(ScalarMappable):
+    """Maps signed flows to colours: red for sending, blue for receiving."""
+
+    def __init__(
+        self, values: np.ndarray, label: str, vmax: float | None = None
+    ) -> None:
+        vmax = vmax or float(np.abs(values).max()) or 1.0
+        super().__init__(Normalize(-vmax, vmax), "RdBu_r")
+        self.values, self.label = values, label
+
+    @classmethod
+    def of_nodes(cls, graph: Graph) -> "NetScale | None":
+        """Return the scale of the nodes' net outflow, if the graph is of a flow."""
+        if graph.net is None:
+            return None
+        return cls(graph.net.sum(axis=1), "Net outflow (blue receives, red sends)")
+
+    def add_colorbar(self, cax: Axes, orientation: str = "horizontal") -> None:
+        """Draw the colour bar into ``cax``."""
+        bar = cax.figure.colorbar(
+            self, cax=cax, orientation=orientation, ticks=MaxNLocator(4, symmetric=True)
+        )
+        bar.set_label(plot_text(self.label), fontsize=8)
+        cax.tick_params(labelsize=8, length=2)
+        cax.spines["outline"].set_visible(False)
+
+
+def place_bars(
+    graph: Graph, scale: Scale, outflow: NetScale | None
+) -> list[tuple[Scale | NetScale, float, float]]:
+    """Return each colour bar, with its left end and width as shares of the room."""
+    if outflow is None:
+        return [(scale, 0, 1)]
+    if not len(graph.links):
+        return [(outflow, 0.3, 0.4)]
+    return [(outflow, 0.05, 0.4), (scale, 0.55, 0.4)]
+
+
+def nothing_text(graph: Graph) -> str:
+    """Return what stands in a picture in place of arrows."""
+    return "No links" if graph.net is None else "No single flow is significant"
+
+
 def shown_nodes(graph: Graph, nodes: str) -> list[int]:
     """Return the nodes to draw: by hemisphere and lobe, if they have those."""
     check_choice("nodes", nodes, ("auto", "all", "linked"))
     shown = np.union1d(graph.links, graph.pairs).astype(int).tolist()
-    if nodes == "all" or (nodes == "auto" and len(graph.names) <= 30):
+    whole = len(graph.names) <= 30 or graph.net is not None
+    if nodes == "all" or (nodes == "auto" and whole):
         shown = list(range(len(graph.names)))
     hemis = node_hemis(graph)
     if graph.labels is not None:

@@ -1,0 +1,212 @@
+"""The flow between all patches of a recording, and its test by reversal in time.
+
+Independent sources have a real cross-spectrum, however they are mixed. Reversing a
+block of the data in time only turns the sign of its imaginary part, so without a link
+every choice of reversed blocks is as likely as the recording itself.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from .._model import Recording
+from .._windows import band_bins, make_windows, window_length
+from ..runtime._runner import Runner
+from ._clusters import find_neighbours
+from ._granger import net_granger, net_granger_slope
+from ._signals import Signals, fit_signals, model_basis
+
+_WINDOW = 1.0  # s
+_LONGEST_LAG = 0.2  # of a window
+_TILE = 42  # patches whose pairs with as many others make one task
+_BATCH = 10**6  # statistics at a time, which bounds the memory
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Flow:
+    """The net flow, indexed ``[source, target]``.
+
+    Attributes
+    ----------
+    matrix : ndarray, shape (n_patches, n_patches)
+        The mean of the spectrum in the band, in nats.
+    spectrum : ndarray of float32, shape (n_patches, n_patches, n_freqs)
+        At all of `flow_freqs`.
+    pvalues : ndarray, shape (n_patches, n_patches) | None
+        Family-wise, for a flow in the band from the source to the target.
+    neighbours : ndarray of bool, shape (n_patches, n_patches)
+        The patches that leak most into each other.
+    n_lags, n_blocks : int
+        Of each pair's autoregression, and of the test.
+    """
+
+    matrix: np.ndarray
+    spectrum: np.ndarray
+    pvalues: np.ndarray | None
+    neighbours: np.ndarray
+    n_lags: int
+    n_blocks: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Problem:
+    signals: Signals
+    odd: np.ndarray  # the imaginary part of each block, (n_blocks, n_freqs, d, d)
+    bins: np.ndarray
+    n_bins: int  # from 0 Hz to the Nyquist frequency
+    n_lags: int
+    tested: np.ndarray | None  # the frequencies of the test, if there is one
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Tile:
+    spectrum: np.ndarray  # (n_freqs, n_pairs)
+    terms: np.ndarray  # each block's part in the test's statistic, (n_blocks, n_pairs)
+
+
+def flow_freqs(recording: Recording) -> np.ndarray:
+    """Return the frequencies of the flow's spectrum, in Hz."""
+    length = _window_length(recording)
+    return band_bins(recording, length) * recording.sfreq / length
+
+
+def measure_flow(
+    recording: Recording,
+    inside: np.ndarray,
+    runner: Runner,
+    n_permutations: int = 0,
+    seed: int | None = None,
+) -> Flow:
+    """Return the flow; ``inside`` marks the `flow_freqs` that make up the band."""
+    length = _window_length(recording)
+    return _measure(recording, length, inside, runner, n_permutations, seed)
+
+
+def split_half_correlation(
+    recording: Recording, inside: np.ndarray, runner: Runner
+) -> float:
+    """Return the correlation of the flows of the two halves, each fitted by itself."""
+    segments, length = recording.segments, _window_length(recording)
+    starts = np.cumsum([0] + [segment.shape[1] for segment in segments[:-1]])
+    cuts = (recording.n_samples // 2 - starts).clip(0)
+    flows = []
+    for half in zip(*(np.hsplit(own, [cut]) for own, cut in zip(segments, cuts))):
+        part = replace(recording, segments=half)
+        flows.append(_measure(part, length, inside, runner, 0, None).matrix.ravel())
+    return float(np.corrcoef(flows)[0, 1])
+
+
+def _window_length(recording: Recording) -> int:
+    return window_length(recording, round(_WINDOW * recording.sfreq))
+
+
+def _measure(
+    recording: Recording,
+    length: int,
+    inside: np.ndarray,
+    runner: Runner,
+    n_permutations: int,
+    seed: int | None,
+) -> Flow:
+    problem = runner.once("Fitting the cortex", _pose, recording, length)
+    problem = replace(problem, tested=inside if n_permutations else None)
+    n_patches = len(recording.members)
+    pairs = _tile_pairs(n_patches)
+    tiles = runner.map("Measuring the flow", _measure_tile, problem, pairs)
+    first, second = np.hstack(pairs)
+
+    spectrum = np.zeros((n_patches, n_patches, len(problem.bins)), np.float32)
+    spectrum[first, second] = np.hstack([tile.spectrum for tile in tiles]).T
+    spectrum[second, first] = -spectrum[first, second]
+    matrix = spectrum[..., inside].mean(axis=2, dtype=float)
+    pvalues = None
+    if n_permutations:
+        terms = np.hstack([tile.terms for tile in tiles])
+        statistic = np.zeros(matrix.shape)
+        statistic[first, second] = terms.sum(axis=0)
+        statistic -= statistic.T
+        peaks = _reversed_peaks(terms, n_permutations, np.random.default_rng(seed))
+        # A reversal that ties with the recording counts against it, despite rounding.
+        n_below = np.searchsorted(peaks, statistic * (1 - 1e-9))
+        pvalues = np.where(matrix > 0, 1 - n_below / (n_permutations + 1), 1.0)
+        pvalues = pvalues.round(12)  # so that 50 of 1000 pass 0.05
+    return Flow(
+        matrix=matrix,
+        spectrum=spectrum,
+        pvalues=pvalues,
+        neighbours=find_neighbours(problem.signals.filters, problem.signals.real),
+        n_lags=problem.n_lags,
+        n_blocks=len(problem.odd),
+    )
+
+
+def _pose(recording: Recording, length: int) -> _Problem:
+    basis = model_basis(recording)
+    windows = make_windows(recording, basis, length)
+    return _Problem(
+        signals=fit_signals(recording, basis, windows.real_spectrum()),
+        odd=np.ascontiguousarray(windows.blocks().imag),
+        bins=windows.bins,
+        n_bins=length // 2 + 1,
+        n_lags=max(round(_LONGEST_LAG * length), 1),
+        tested=None,
+    )
+
+
+def _tile_pairs(n_patches: int) -> list[np.ndarray]:
+    """Return every pair once, in groups of shape (2, n_pairs) with few patches each."""
+    pairs = np.array(np.triu_indices(n_patches, 1))
+    tiles = pairs // _TILE
+    groups = (
+        pairs[:, (tiles[0] == row) & (tiles[1] == column)]
+        for row, column in combinations_with_replacement(range(tiles.max() + 1), 2)
+    )
+    return [group for group in groups if group.size]
+
+
+def _measure_tile(problem: _Problem, pairs: np.ndarray) -> _Tile:
+    signals, bins = problem.signals, problem.bins
+    patches, ends = np.unique(pairs, return_inverse=True)
+    n_freqs, _, n_signals, n_dims = signals.filters.shape
+    filters = signals.filters[:, patches].reshape(n_freqs, -1, n_dims)
+    size = filters.shape[1]
+    rows = ends.reshape(2, 1, -1) * n_signals + np.arange(n_signals)[:, None]
+    rows = rows.reshape(2 * n_signals, -1)
+    entries = rows[:, None] * size + rows
+
+    def of_pairs(spectrum: np.ndarray) -> np.ndarray:
+        return np.take(spectrum.reshape(n_freqs, -1), entries, axis=1)
+
+    real = filters @ signals.real @ filters.mT
+    real[:, range(size), range(size)] += signals.own[:, patches].reshape(n_freqs, -1)
+    # Outside the data's band the spectrum goes on as at its edge, without any delay.
+    nearest = np.abs(np.arange(problem.n_bins)[:, None] - bins).argmin(axis=1)
+    real = of_pairs(real)[nearest]
+    spectra = real.astype(complex)
+    spectra.imag[bins] = of_pairs(filters @ problem.odd.sum(axis=0) @ filters.mT)
+    spectrum = net_granger(spectra, problem.n_lags)[bins]
+    if problem.tested is None:
+        return _Tile(spectrum=spectrum, terms=np.zeros((0, pairs.shape[1])))
+
+    # The statistic is the flow to first order in the imaginary part. That is a sum over
+    # the blocks, so that a reversal needs no new fit.
+    slope = net_granger_slope(real, problem.n_lags)[bins]
+    slope[~problem.tested] = 0
+    terms = [
+        np.einsum("fijp,fijp->p", slope, of_pairs(filters @ odd @ filters.mT))
+        for odd in problem.odd
+    ]
+    return _Tile(spectrum=spectrum, terms=np.array(terms))
+
+
+def _reversed_peaks(
+    terms: np.ndarray, n_permutations: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the largest statistic of each random reversal of blocks, sorted."""
+    signs = rng.choice([-1.0, 1.0], (n_permutations, len(terms)))
+    n_batches = -(-n_permutations * terms.shape[1] // _BATCH)
+    peaks = [
+        np.abs(batch @ terms).max(axis=1) for batch in np.array_split(signs, n_batches)
+    ]
+    return np.sort(np.concatenate(peaks))

@@ -1,0 +1,90 @@
+"""The signals of each patch, estimated under a model of the cortex without links.
+
+Only the real cross-spectrum is used, which no reversal in time changes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._eigenmodes import patch_eigenmodes
+from .._independent import fit_independent
+from .._model import Recording
+
+_MAX_DIMS = 80
+_N_MODES = 12  # that span a patch
+_N_SIGNALS = 2  # that are kept of it
+_N_ITER = 22  # more place a link better, and repeat worse
+_SMOOTHING = 0.1  # of the patches' spectra, whose detail does not repeat
+#: Of the posterior covariance, which keeps a silent patch from copying its neighbour's
+#: flow. All of it suits simulations, and a little of it real recordings.
+_POSTERIOR_SHARE = 0.2
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Signals:
+    """Signals with the cross-spectrum ``filters @ spectrum @ filters.T + diag(own)``.
+
+    Attributes
+    ----------
+    filters : ndarray, shape (n_freqs, n_patches, n_signals, n_dims)
+        Give the posterior means.
+    real : ndarray, shape (n_freqs, n_dims, n_dims)
+        The real part of ``spectrum``: the data's, less some of what the model expects.
+    own : ndarray, shape (n_freqs, n_patches, n_signals)
+        The same share of the prior variance.
+    """
+
+    filters: np.ndarray
+    real: np.ndarray
+    own: np.ndarray
+
+
+def model_basis(recording: Recording) -> np.ndarray:
+    """Return orthonormal rows that span the dimensions in which cortex shows most."""
+    if len(gain := recording.gain) <= _MAX_DIMS:
+        return np.eye(len(gain))
+    return np.linalg.eigh(gain @ gain.T)[1][:, -_MAX_DIMS:].T
+
+
+def fit_signals(recording: Recording, basis: np.ndarray, real: np.ndarray) -> Signals:
+    """Fit the model to ``real``, the real cross-spectrum in ``basis``."""
+    gain, n_patches = basis @ recording.gain, len(recording.members)
+    modes, dipoles = _span(gain, recording)
+    if recording.artefacts is not None:
+        # Blinks are loud and repeat. With fields of their own they leave the cortex be.
+        eyes = basis @ recording.artefacts.eyes
+        eye_modes, eye_dipoles = np.zeros_like(modes[:1]), np.zeros_like(dipoles[:1])
+        eye_modes[0, :, : eyes.shape[1]] = eyes / np.linalg.norm(eyes)
+        eye_dipoles[0] = np.eye(*dipoles.shape[1:])
+        modes, dipoles = (
+            np.vstack([modes, eye_modes]),
+            np.vstack([dipoles, eye_dipoles]),
+        )
+    sensors = basis if recording.sensors is None else basis @ recording.sensors
+    model = fit_independent(
+        real, modes, sensors, gain @ gain.T, _N_ITER, dipoles, _SMOOTHING
+    )
+
+    fields, power = model.fields[:n_patches], model.power[:, :n_patches]
+    precision = np.linalg.inv(model.spectrum)
+    seen = fields.mT @ np.tensordot(power.T, precision, 1) @ fields
+    fields = (fields @ np.linalg.eigh(seen)[1][..., -_N_SIGNALS:]).mT
+    filters = power[..., None, None] * (fields @ precision[:, None])
+    return Signals(
+        filters=filters,
+        real=real - _POSTERIOR_SHARE * model.spectrum,
+        own=_POSTERIOR_SHARE * np.repeat(power[..., None], _N_SIGNALS, axis=2),
+    )
+
+
+def _span(gain: np.ndarray, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    """Return each patch's eigenmodes, and its dipoles in them, padded with zeros."""
+    members = recording.members
+    modes = np.zeros((len(members), len(gain), _N_MODES))
+    dipoles = np.zeros((len(members), _N_MODES, max(_N_MODES, *map(len, members))))
+    for patch, own in enumerate(patch_eigenmodes(gain, members, _N_MODES)):
+        values, (n_modes, n_dipoles) = own.singular_values, own.weights.shape
+        modes[patch, :, :n_modes] = own.fields * values / np.linalg.norm(values)
+        dipoles[patch, :n_modes, :n_dipoles] = own.weights
+    return modes, dipoles

@@ -1,0 +1,335 @@
+"""The net flow between all patches or regions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._anatomy._labels import AnyLabel
+from .._anatomy._patches import Patches
+from .._core.flow import find_clusters
+from .._prepare._band import select_freqs
+from .._utils._checks import check_int, check_probability
+from .._utils._files import PathLike
+from .._utils._wording import count
+from ._directed import DirectedConnectivity
+from ._names import region_columns, telling_names
+from ._rois import map_to_rois
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ..viz._graph import Graph
+
+_ALPHA = 0.05
+_MAX_ARROWS = 20  # of a flow that has no test
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlowDetails:
+    """What a `FlowConnectivity` has beside its matrix; it describes the fields.
+
+    ``neighbours[i, j]`` says whether node ``j`` is among those that ``i`` leaks into.
+    """
+
+    patches: Patches | None = None
+    weights: np.ndarray | None = None
+    freqs: np.ndarray | None = None
+    spectrum: np.ndarray | None = None
+    pvalues: np.ndarray | None = None
+    neighbours: np.ndarray | None = None
+    reliability: float | None = None
+
+
+class FlowConnectivity(DirectedConnectivity):
+    """The net flow between every two patches or regions, indexed ``[source, target]``.
+
+    ``get_data("dense")`` is antisymmetric, in nats, and positive where the source
+    leads the target. Get one from :func:`compute_flow` or :func:`read_nlgc`.
+
+    A picture shows each node's net outflow, or the whole matrix, in red and blue. Its
+    arrows are the significant clusters. With ``n_links``, or without a test, they are
+    the strongest flows, significant or not.
+
+    Attributes
+    ----------
+    labels : list of mne.Label
+        Where each node lies.
+    settings : dict
+        The options that were used. ``"fmin"`` and ``"fmax"`` give the matrix's band.
+    """
+
+    _kind = "flow"
+    _details_type = FlowDetails
+
+    def __init__(
+        self, matrix: np.ndarray, details: FlowDetails | None = None, **kwargs: Any
+    ) -> None:
+        defaults: dict[str, Any] = {"method": "flow", "measure": "Net flow (nats)"}
+        super().__init__(matrix, details=details, **(defaults | kwargs))
+
+    @property
+    def _known(self) -> FlowDetails:
+        return self._details or FlowDetails()
+
+    @property
+    def patches(self) -> Patches | None:
+        """The nodes, or None if they are regions."""
+        return self._known.patches
+
+    @property
+    def pvalues(self) -> np.ndarray | None:
+        """Family-wise p-values of the flow from source to target; None if untested."""
+        return self._known.pvalues
+
+    @property
+    def freqs(self) -> np.ndarray | None:
+        """The frequencies of the spectrum, in Hz."""
+        return self._known.freqs
+
+    @property
+    def spectrum(self) -> np.ndarray | None:
+        """The flow at each frequency in nats, ``[source, target, frequency]``."""
+        return self._known.spectrum
+
+    @property
+    def reliability(self) -> float | None:
+        """The correlation of the two halves' flows, if ``split_half`` was asked for."""
+        return self._known.reliability
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """For regions, the share of each patch in each, (n_patches, n_rois)."""
+        return self._known.weights
+
+    @property
+    def covered(self) -> np.ndarray:
+        """Whether each node holds a source of some patch, and so was estimated."""
+        if self.weights is None:
+            return np.ones(self.n_nodes, bool)
+        return self.weights.sum(axis=0) > 0
+
+    @property
+    def outflow(self) -> np.ndarray:
+        """Each node's summed flow to all others; negative for a net receiver."""
+        return self.get_data("dense").sum(axis=1)
+
+    def in_band(
+        self, fmin: float | None = None, fmax: float | None = None
+    ) -> "FlowConnectivity":
+        """Return the flow in another band, without a new fit.
+
+        Parameters
+        ----------
+        fmin, fmax : float | None
+            The band in Hz, both ends included. None is the end of the spectrum.
+
+        Returns
+        -------
+        flow : FlowConnectivity
+            The mean of the spectrum in the band. It has no p-values: for those, give
+            the band to :func:`compute_flow`.
+        """
+        freqs, spectrum = self._need_spectrum()
+        inside = select_freqs(freqs, fmin, fmax)
+        return FlowConnectivity(
+            spectrum[..., inside].mean(axis=-1, dtype=float),
+            replace(self._known, pvalues=None, neighbours=None, reliability=None),
+            names=self.names,
+            labels=self.labels,
+            settings=self.settings
+            | {"fmin": freqs[inside][0], "fmax": freqs[inside][-1]},
+        )
+
+    def to_rois(
+        self,
+        rois: str | Sequence[AnyLabel] = "aparc",
+        subjects_dir: PathLike | None = None,
+        *,
+        subject: str | None = None,
+        groups: str | Mapping[str, Sequence[str]] | None = None,
+        split_hemispheres: bool = True,
+    ) -> "FlowConnectivity":
+        """Map the flow and its spectrum onto regions of interest, as ``W' Phi W``.
+
+        Parameters
+        ----------
+        rois, subjects_dir, subject, groups, split_hemispheres
+            As in :meth:`NLGCConnectivity.to_rois`. The default is the Desikan-Killiany
+            regions, and ``groups="lobes"`` joins them to lobes.
+
+        Returns
+        -------
+        flow : FlowConnectivity
+            The summed flow between the regions, without p-values. The flows within a
+            region cancel.
+        """
+        if self.patches is None:
+            raise ValueError(
+                "The nodes of this flow are no patches. Call to_rois on the result of "
+                "compute_flow."
+            )
+        labels, weights = map_to_rois(
+            self.patches, rois, subject, subjects_dir, groups, split_hemispheres
+        )
+
+        def onto_rois(values: np.ndarray) -> np.ndarray:
+            summed = (weights.T @ values.T @ weights).T
+            return ((summed - summed.swapaxes(0, 1)) / 2).astype(values.dtype)
+
+        options = {
+            "rois": rois if isinstance(rois, str) else None,
+            "groups": dict(groups) if isinstance(groups, Mapping) else groups,
+            "split_hemispheres": split_hemispheres,
+        }
+        spectrum = None if self.spectrum is None else onto_rois(self.spectrum)
+        return FlowConnectivity(
+            onto_rois(self.get_data("dense")),
+            FlowDetails(weights=weights, freqs=self.freqs, spectrum=spectrum),
+            names=[label.name for label in labels],
+            labels=labels,
+            settings=self.settings | {"to_rois": options},
+        )
+
+    def to_stc(self) -> mne.SourceEstimate:
+        """Return each node's net outflow on the cortex.
+
+        Returns
+        -------
+        stc : mne.SourceEstimate
+            In nats, with one time point. Every vertex has the value of its node.
+        """
+        if self.labels is None:
+            raise ValueError("These nodes have no place on a cortex. Use .outflow.")
+        return mne.labels_to_stc(self.labels, self.outflow, verbose="error")
+
+    def to_data_frame(
+        self, *, alpha: float | None = _ALPHA, **kwargs: Any
+    ) -> pd.DataFrame:
+        """Return a table of the significant clusters or of all pairs, strongest first.
+
+        Parameters
+        ----------
+        alpha : float | None
+            The family-wise level. The entries that pass it are joined into clusters,
+            and each cluster's strongest entry is a row. With None, or without a test,
+            every pair is a row, in the direction in which its flow is positive.
+        **kwargs : dict
+            As in :meth:`DirectedConnectivity.to_data_frame`.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            The ``source``, the ``target`` and their regions, the flow in nats as
+            ``strength``, its ``pvalue``, the ``peak_freq`` in Hz at which it is
+            largest, a cluster's ``n_entries``, and the place in the matrix as
+            ``source_index`` and ``target_index``.
+        """
+        if alpha is not None:
+            check_probability("alpha", alpha)
+        table = super().to_data_frame(**kwargs)
+        ends = table.pop("source_index"), table.pop("target_index")
+        if self.pvalues is not None:
+            table["pvalue"] = self.pvalues[ends]
+        if self.freqs is not None and self.spectrum is not None:
+            band = self.settings.get("fmin"), self.settings.get("fmax")
+            inside = select_freqs(self.freqs, *band)
+            peaks = self.spectrum[ends][:, inside].argmax(axis=1)
+            table["peak_freq"] = self.freqs[inside][peaks]
+        if alpha is not None and self.pvalues is not None:
+            significant = self.get_data("dense") * (self.pvalues <= alpha)
+            sizes = find_clusters(significant, self._details.neighbours)[ends]
+            table = table.assign(n_entries=sizes)[sizes > 0]
+        table["source_index"], table["target_index"] = (e[table.index] for e in ends)
+        return table.reset_index(drop=True)
+
+    def plot_spectrum(
+        self, *, n_links: int | None = None, ax: "Axes | None" = None, show: bool = True
+    ) -> "Figure":
+        """Draw the flow against frequency, over the range that most pairs keep within.
+
+        Parameters
+        ----------
+        n_links : int | None
+            Draw this many pairs, the strongest. None draws up to six of the significant
+            clusters, or of the strongest pairs if there is no test.
+        ax : matplotlib.axes.Axes | None
+            Where to draw. None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._flow import draw_flow_spectrum
+
+        graph = self._graph(n_links, None, None, False)
+        return draw_flow_spectrum(graph, *self._need_spectrum(), n_links or 6, ax, show)
+
+    def _need_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.freqs is None or self.spectrum is None:
+            raise ValueError(
+                "This flow has no spectrum. Choose the band in each result of "
+                "compute_flow, before they are combined."
+            )
+        return self.freqs, self.spectrum
+
+    def _select(self, *limits: float | None) -> np.ndarray:
+        return super()._select(*limits) & (self.get_data("dense") > 0)
+
+    def _summary(self) -> dict[str, str]:
+        noun = "region" if self.patches is None else "patch"
+        rows = {"Nodes": count(self.n_nodes, noun)}
+        if self.labels and self.labels[0].subject:
+            rows["Nodes"] += f" of {self.labels[0].subject}"
+        if {"fmin", "fmax"} <= set(self.settings):
+            rows["Band"] = "{fmin:.3g}-{fmax:.3g} Hz".format(**self.settings)
+        rows["Test"] = "not tested"
+        if self.pvalues is not None:
+            n_clusters = len(self.to_data_frame())
+            rows["Test"] = f"{count(n_clusters, 'cluster')} at p <= {_ALPHA}"
+        if self.reliability is not None:
+            rows["Reliability"] = f"split-half r = {self.reliability:.2f}"
+        return rows
+
+    def _node_columns(self) -> dict[str, np.ndarray]:
+        return {} if self.patches is None else region_columns(self.patches)
+
+    def _plot_names(self) -> list[str]:
+        return list(self.names) if self.patches is None else telling_names(self.patches)
+
+    def _graph(
+        self,
+        n_links: int | None,
+        min_found: float | None,
+        max_reversed: float | None,
+        undirected: bool,
+    ) -> "Graph":
+        from ..viz._graph import Graph
+
+        tested = n_links is None and self.pvalues is not None
+        table = self.to_data_frame(
+            alpha=_ALPHA if tested else None,
+            min_found=min_found,
+            max_reversed=max_reversed,
+        )
+        if not tested:
+            n_links = _MAX_ARROWS if n_links is None else n_links
+            table = table.head(check_int("n_links", n_links))
+        return Graph(
+            names=self._plot_names(),
+            links=table[["source_index", "target_index"]].to_numpy(),
+            values=table["strength"].to_numpy(),
+            pairs=np.zeros((0, 2), int),
+            measure=self.measure,
+            has_sign=False,
+            labels=self.labels,
+            net=self.get_data("dense"),
+            tested=tested,
+        )
