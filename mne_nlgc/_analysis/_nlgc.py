@@ -42,6 +42,7 @@ def compute_nlgc(
     lag_alpha: float | None = 0.001,
     n_resamples: int = 0,
     random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    loadings: Literal["eigenmodes", "learnt"] = "eigenmodes",
     penalty: float | Literal["cv"] = "cv",
     penalty_norm: Literal["l1", "l2"] = "l1",
     innovations: Literal["diagonal", "block"] = "diagonal",
@@ -115,13 +116,17 @@ def compute_nlgc(
         anatomical names. None tries MNE's ``SUBJECTS_DIR``. The template head needs
         none.
     lag_alpha : float | None
-        For ``"spectral"``: the level of the lag test, which a link must also pass, and
-        which volume conduction alone cannot. None turns it off.
+        For ``"spectral"`` and learnt loadings: the level of the lag test, which a link
+        must also pass, and which volume conduction alone cannot. None turns it off.
     n_resamples : int
         For ``"spectral"``: refits on resampled trials or blocks, which tell how often
         each link is found, and how often reversed.
     random_state : int | numpy.random.Generator | numpy.random.RandomState | None
         For ``"spectral"``: seeds the resampling. Nothing else is random.
+    loadings : "eigenmodes" | "learnt"
+        For ``"em"``: whether each hidden signal has the field of an eigenmode, as
+        published, or a field that is learnt from the data. Only ``"learnt"`` suits
+        real recordings; see :doc:`/em`.
     penalty : float | "cv"
         For ``"em"``: the weight of the penalty on the VAR coefficients. It has no unit,
         and with ``"l1"`` is roughly the weakest lagged correlation that enters the
@@ -161,6 +166,7 @@ def compute_nlgc(
             lag_alpha=lag_alpha,
             n_resamples=n_resamples,
             random_state=random_state,
+            loadings=loadings,
             penalty=penalty,
             penalty_norm=penalty_norm,
             innovations=innovations,
@@ -206,6 +212,7 @@ def compute_nlgc_array(
     lag_alpha: float | None = 0.001,
     n_resamples: int = 0,
     random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    loadings: Literal["eigenmodes", "learnt"] = "eigenmodes",
     penalty: float | Literal["cv"] = "cv",
     penalty_norm: Literal["l1", "l2"] = "l1",
     innovations: Literal["diagonal", "block"] = "diagonal",
@@ -252,7 +259,7 @@ def compute_nlgc_array(
         Whether to subtract the mean of the trials; ``"auto"`` if they are phase-locked.
     lag_alpha, n_resamples, random_state
         The options of ``"spectral"``, as in :func:`compute_nlgc`.
-    penalty, penalty_norm, innovations
+    loadings, penalty, penalty_norm, innovations
         The options of ``"em"``, as in :func:`compute_nlgc`.
     checkpoint : path-like | None
         A folder in which finished steps are kept, so that the same call resumes.
@@ -276,6 +283,7 @@ def compute_nlgc_array(
             lag_alpha=lag_alpha,
             n_resamples=n_resamples,
             random_state=random_state,
+            loadings=loadings,
             penalty=penalty,
             penalty_norm=penalty_norm,
             innovations=innovations,

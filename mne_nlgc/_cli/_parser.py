@@ -86,10 +86,14 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
     "lag_alpha": {
         "type": _number_or(float, none=None),
         "metavar": "P",
-        "help": "spectral: level of the lag test (default 0.001), or none",
+        "help": "spectral, learnt: level of the lag test (default 0.001), or none",
     },
     "n_resamples": {"type": int, "help": "spectral: refits on resampled data"},
     "random_state": {"type": int, "help": "spectral: seed of the resampling"},
+    "loadings": {
+        "choices": ("eigenmodes", "learnt"),
+        "help": "em: the sources' fields, as published (default) or learnt",
+    },
     "penalty": {
         "type": _number_or(float, cv="cv"),
         "metavar": "X",

@@ -22,7 +22,8 @@ NLGC_METHODS = {
 
 def choose_method(method: Any, **given: Any) -> Method:
     """Return a method of `compute_nlgc`, checked; ``given`` has the options of all."""
-    record = NLGC_METHODS[check_choice("method", method, tuple(NLGC_METHODS))]
+    method = check_choice("method", method, tuple(NLGC_METHODS))
+    record = NLGC_METHODS[method].variant(given)
     own = {option.name: given.pop(option.name) for option in fields(record)}
     for other, rival in NLGC_METHODS.items():
         for option in fields(rival):
@@ -38,6 +39,6 @@ def choose_method(method: Any, **given: Any) -> Method:
 
 def recall_method(settings: Mapping[str, Any]) -> Method:
     """Return the method behind a result, from the result's ``settings``."""
-    record = METHODS[settings["method"]]
+    record = METHODS[settings["method"]].variant(settings)
     names = {option.name for option in fields(record)} & set(settings)
     return record(**{name: settings[name] for name in names})

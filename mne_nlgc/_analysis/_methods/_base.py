@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -32,6 +33,11 @@ class Method(ABC):
 
     order: Any  # a number of lags, or a word for how it is chosen
     fdr: float
+
+    @classmethod
+    def variant(cls, options: Mapping[str, Any]) -> "type[Method]":
+        """Return the record for ``options``, if one of them chooses among several."""
+        return cls
 
     def checked(self) -> Self:
         """Return the method with its options as plain values, or raise."""

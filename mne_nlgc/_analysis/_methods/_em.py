@@ -1,12 +1,15 @@
-"""The record of the published method."""
+"""The records of the published method, and of its variant with learnt loadings."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from ..._core import em
 from ..._core._model import LatentModel, NetworkFit, Recording
+from ..._core._wiener import wiener_signals
+from ..._core.em import learnt
 from ..._core.runtime._runner import Runner
 from ..._prepare._pipeline import DataRequirements, Prepared
 from ..._results._nlgc import NLGCConnectivity
@@ -14,7 +17,9 @@ from ..._utils._checks import (
     check_choice,
     check_memory,
     check_number,
+    check_probability,
 )
+from ..._utils._wording import count
 from ._base import LatentMethod, warn_if_band_limited
 from ._phrases import modes_phrase, order_phrase, penalty_phrase
 
@@ -25,9 +30,16 @@ class EM(LatentMethod):
 
     name = "em"
 
+    loadings: str = "eigenmodes"
     penalty: float | str = "cv"
     penalty_norm: str = "l1"
     innovations: str = "diagonal"
+
+    @classmethod
+    def variant(cls, options: Mapping[str, Any]) -> "type[EM]":
+        loadings = options.get("loadings", cls.loadings)
+        check_choice("loadings", loadings, ("eigenmodes", "learnt"))
+        return LearntEM if loadings == "learnt" else EM
 
     def checked(self) -> Self:
         penalty = self.penalty
@@ -78,8 +90,12 @@ class EM(LatentMethod):
         return em.fit_em(
             prepared.recording,
             n_eigenmodes=prepared.settings.n_eigenmodes,
+            order=self.order,
+            fdr=self.fdr,
+            penalty=self.penalty,
+            penalty_norm=self.penalty_norm,
+            innovations=self.innovations,
             runner=runner,
-            **asdict(self),
         )
 
     def signals(self, model: LatentModel, recording: Recording) -> list[np.ndarray]:
@@ -111,3 +127,86 @@ class EM(LatentMethod):
             f"{penalty_phrase(con, self.penalty, self.penalty_norm)}.",
             f"Innovations were {driven}, and deviances were de-biased.",
         ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearntEM(EM):
+    """A state-space model of a few sources, whose fields and patches are learnt."""
+
+    loadings: str = "learnt"
+    lag_alpha: float | None = 0.001
+
+    def checked(self) -> Self:
+        method, alpha = super().checked(), self.lag_alpha
+        for name in ("penalty_norm", "innovations"):
+            if getattr(method, name) != getattr(EM, name):
+                raise ValueError(
+                    f"{name} is an option of loadings='eigenmodes', and "
+                    "loadings='learnt' has no use for it. Leave it out."
+                )
+        return replace(
+            method,
+            lag_alpha=None if alpha is None else check_probability("lag_alpha", alpha),
+        )
+
+    @property
+    def _order(self) -> int | str:
+        return learnt.DEFAULT_ORDER if self.order == "auto" else self.order
+
+    @property
+    def requirements(self) -> DataRequirements:
+        n_lags = em.longest_order(self._order)
+        return DataRequirements(
+            n_lags=n_lags, n_samples=lambda n_dims: em.required_samples(n_dims, n_lags)
+        )
+
+    def check_memory(self, prepared: Prepared, n_workers: int) -> None:
+        settings = prepared.settings
+        size = learnt.required_memory(settings.rank, self._order, settings.n_samples)
+        check_memory(
+            size * n_workers,
+            f"An EM model of {settings.n_samples} samples with order={self.order!r}",
+            "Lower order or n_jobs, or analyse a part of the recording.",
+        )
+
+    def fit(self, prepared: Prepared, runner: Runner) -> NetworkFit:
+        return learnt.fit_learnt(
+            prepared.recording,
+            order=self._order,
+            n_eigenmodes=prepared.settings.n_eigenmodes,
+            fdr=self.fdr,
+            penalty=self.penalty,
+            lag_alpha=self.lag_alpha,
+            runner=runner,
+        )
+
+    def signals(self, model: LatentModel, recording: Recording) -> list[np.ndarray]:
+        return wiener_signals(model, recording)
+
+    def refit_without(
+        self, recording: Recording, fit: NetworkFit, source: int, target: int
+    ) -> LatentModel:
+        penalty = float(fit.chosen.get("penalty", self.penalty))
+        return learnt.refit_without(recording, fit, source, target, penalty)
+
+    def describe(self, con: NLGCConnectivity) -> list[str]:
+        sentences = [
+            "We used a variant of Network Localized Granger Causality (NLGC; "
+            "Soleimani et al., 2022), which departs from the published procedure: "
+            "each source's field was estimated with a prior centred on the "
+            f"{modes_phrase(con, 'eigenmode')} of one of {con.n_nodes} patches.",
+            f"The model had {count(len(con.model.patches), 'signal')}, which followed "
+            f"a vector autoregression of {order_phrase(con, self.order)} with "
+            f"{penalty_phrase(con, self.penalty, 'adaptive')}.",
+            "It was fitted to all frequencies of the prewhitened data with a Kalman "
+            "smoother, and deviances were de-biased.",
+            f"A link needed a probability of at least {learnt.MIN_SUPPORT:g} that it "
+            "joined the patches named, and had to fit better than its reverse.",
+        ]
+        if self.lag_alpha is not None:
+            sentences.append(
+                "A link was kept only if the band showed the lagged coherency that "
+                f"it predicts (p < {self.lag_alpha:g}), which volume conduction "
+                "cannot produce."
+            )
+        return sentences

@@ -7,8 +7,10 @@ Anderson mixing of EM steps was tried, and crawled in the same places as EM.
 """
 
 from collections import deque
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -69,24 +71,38 @@ class Accelerator:
         return infer(problem, maximize(problem, moments, self.without))
 
     def _direction(self, local: "_Quadratic") -> np.ndarray:
-        """Return the L-BFGS step of the free parameters, by the two-loop recursion."""
+        """Return the L-BFGS step of the free parameters."""
         free = local.free
         changes = np.diff(
             [(x[free], -slope[free]) for x, slope in self.history], axis=0
         )
         bends = np.sum(changes[:, 0] * changes[:, 1], axis=1)
         convex = bends > 1e-3 * np.linalg.norm(changes, axis=2).prod(axis=1)
-        pairs = list(zip(changes[convex], bends[convex]))
-        vector, shares = local.penalised_gradient(), []
-        for (move, turn), bend in reversed(pairs):
-            shares.append(move @ vector / bend)
-            vector = vector - shares[-1] * turn
-        vector = local.solve(vector)
-        for (move, turn), bend in pairs:
-            vector += (shares.pop() - turn @ vector / bend) * move
         direction = np.zeros(len(local.position))
-        direction[free] = vector
+        direction[free] = quasi_newton_step(
+            local.penalised_gradient(), list(changes[convex]), local.solve
+        )
         return direction
+
+
+def quasi_newton_step(
+    gradient: np.ndarray,
+    history: Sequence[Any],
+    solve: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """Return the step of L-BFGS, by the two-loop recursion.
+
+    ``history`` holds each earlier move with the fall of the gradient along it, and
+    ``solve`` divides by a first guess at the curvature.
+    """
+    vector, shares = gradient, []
+    for move, turn in reversed(history):
+        shares.append(move @ vector / (move @ turn))
+        vector = vector - shares[-1] * turn
+    vector = solve(vector)
+    for move, turn in history:
+        vector += (shares.pop() - turn @ vector / (move @ turn)) * move
+    return vector
 
 
 class _Quadratic:

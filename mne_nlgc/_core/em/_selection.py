@@ -19,7 +19,7 @@ N_FOLDS = 5
 #: Every link that the penalty lets in is refitted, and more than these take hours.
 MAX_LINKS = 1000
 _STRICT_ITERATIONS = 50  # for a fold, whose fit gives no deviance
-_PILOT_ORDER = 2
+PILOT_ORDER = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,13 +59,13 @@ def choose_settings(
     """
     chosen: dict[str, float] = {}
     curves: dict[str, np.ndarray] = {}
-    n_lags = _PILOT_ORDER if order == "aic" else int(order)
+    n_lags = PILOT_ORDER if order == "aic" else int(order)
     if penalty == "cv":
         chosen["penalty"], curves["penalty"] = best_penalty(n_lags)
     if order == "aic":
         n_lags, curves["order"] = best_order(chosen.get("penalty", penalty))
         chosen["order"] = n_lags
-        if penalty == "cv" and n_lags != _PILOT_ORDER:
+        if penalty == "cv" and n_lags != PILOT_ORDER:
             chosen["penalty"], curves["penalty"] = best_penalty(n_lags)
     return n_lags, chosen.get("penalty", penalty), chosen, curves
 
@@ -104,7 +104,7 @@ def choose_penalty(
             )
             break
         penalties.append(penalty)
-        spreads.append(instability([_predict(problem, model) for model in starts]))
+        spreads.append(instability([predict(problem, model) for model in starts]))
         held_out.append(sum(fit.held_out for fit in fits))
         if path_is_over(spreads, held_out):
             break
@@ -165,7 +165,7 @@ def _fit_fold(
     )
 
 
-def _predict(problem: Problem, parameters: Parameters) -> np.ndarray:
+def predict(problem: Problem, parameters: Parameters) -> np.ndarray:
     """Return the model's prediction of every sample of the sensors from its past."""
     posterior = infer(problem, parameters)
     passes = zip(problem.observations.batches, posterior.passes)
