@@ -1,15 +1,17 @@
 """An analysis whose inputs are files, for the command line and for studies."""
 
+import hashlib
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from .._anatomy._fsaverage import SUBJECT
+from .._anatomy._conductor import Conductor
+from .._anatomy._fsaverage import SUBJECT, find_subjects_dir
+from .._anatomy._labels import HEMIS
 from .._anatomy._montage import Positions
 from .._anatomy._montage_file import read_montage, set_positions
 from .._anatomy._subjects import subject_folder
@@ -18,8 +20,8 @@ from .._results._rois import read_annotation
 from .._utils._logging import log_level
 from .._utils._wording import name_some
 from ._nlgc import compute_nlgc
+from ._recordings import digest_recording, read_recording, reading
 
-_FIF = (".fif", ".fif.gz")
 _AD_HOC = ("", "adhoc", "ad-hoc", "ad_hoc", "ad hoc")
 
 
@@ -56,47 +58,56 @@ class InputFiles:
             if not path.exists():
                 raise FileNotFoundError(f"The {what} {path} does not exist.")
 
-    def paths(self) -> list[Path]:
-        """Return every file that is read, also those that the named ones refer to."""
-        given = (*self.recordings, self.forward, self.noise_cov, self.montage)
-        named = [path for path in given if isinstance(path, Path)]
-        for path in self.recordings:
-            parts = getattr(read_recording(path), "filenames", ())
-            named += [Path(part) for part in parts if part]
-            named += _companions(path)
-        inside = [
-            sorted(path.rglob("*")) if path.is_dir() else [path] for path in named
-        ]
-        files = (path.resolve() for paths in inside for path in paths if path.is_file())
-        return list(dict.fromkeys(files))
+    def digest(self, options: dict[str, Any], known: dict[Any, Any]) -> str:
+        """Return a hash of all that `analyse` reads, whatever the files are called.
+
+        ``known`` keeps what was read, for the next call.
+        """
+
+        def once(function: Callable[[Any], Any], item: Any) -> Any:
+            if (function, item) not in known:
+                known[function, item] = function(item)
+            return known[function, item]
+
+        self.check()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the analysis gives them again
+            parts = [once(_digest_recording, path) for path in self.recordings]
+            subject = once(_read_subject, self.forward) if self.forward else SUBJECT
+            files = [self.forward, self.noise_cov, self.montage]
+            if folder := find_subjects_dir(subject, options.get("subjects_dir")):
+                atlases = filter(None, ("aparc", _annotation(options)))
+                names = [f"{hemi}.{atlas}.annot" for atlas in atlases for hemi in HEMIS]
+                paths = (folder / str(subject) / "label" / name for name in names)
+                files += [path for path in paths if path.exists()]
+        parts += [once(_digest_file, f) if isinstance(f, Path) else f for f in files]
+        parts.append(None if self.forward else once(_conductor_key, True))
+        return hashlib.sha256(repr((parts, self.events)).encode()).hexdigest()
 
     def analyse(self, **options: Any) -> NLGCConnectivity:
         """Run `compute_nlgc`, whose ``patches`` may here name an annotation too."""
         self.check()
         insts = [_select(read_recording(p), self.events, p) for p in self.recordings]
-        forward = noise_cov = None
-        if self.forward is not None:
-            with _reading(self.forward, "a forward solution"):
-                forward = mne.read_forward_solution(self.forward)
+        forward = None if self.forward is None else _read_forward(self.forward)
+        noise_cov = None
         if self.noise_cov is not None:
-            with _reading(self.noise_cov, "a noise covariance"):
+            with reading(self.noise_cov, "a noise covariance"):
                 noise_cov = mne.read_cov(self.noise_cov)
         if self.montage is not None:
             electrodes = read_electrodes(self.montage)
             with log_level(options.get("verbose")):
                 for inst in insts:
                     set_positions(inst.info, electrodes)
-        patches = options.get("patches")
-        if isinstance(patches, str) and not patches.startswith("ico"):
+        if atlas := _annotation(options):
             subject = forward["src"][0].get("subject_his_id") if forward else SUBJECT
             folder = subject_folder(subject, None, options.get("subjects_dir"))
-            options["patches"] = read_annotation(folder, patches)
+            options["patches"] = read_annotation(folder, atlas)
         return compute_nlgc(insts, forward, noise_cov, **options)
 
 
 def read_electrodes(montage: str | Path) -> Positions:
     """Return the positions in a montage, or raise an error that names it."""
-    with _reading(Path(montage), "a montage"):
+    with reading(Path(montage), "a montage"):
         return read_montage(montage)
 
 
@@ -105,40 +116,34 @@ def means_ad_hoc(text: str) -> bool:
     return text.lower() in _AD_HOC
 
 
-def one_line(error: BaseException | str) -> str:
-    """Return the message of an error or a warning, without line breaks."""
-    return " ".join(str(error).split()) or type(error).__name__
+def _annotation(options: dict[str, Any]) -> str | None:
+    """Return the annotation that the option ``patches`` names, if it names one."""
+    patches = options.get("patches")
+    return patches if isinstance(patches, str) and patches[:3] != "ico" else None
 
 
-def read_recording(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
-    """Open any file that `mne.io.read_raw` can, or epochs from MNE or EEGLAB."""
-    name = path.name.lower()
-    with _reading(path, "a raw or epochs file"):
-        try:
-            return mne.io.read_raw(path)
-        except (TypeError, ValueError) as error:
-            if name.endswith(_FIF) and mne.what(path) == "epochs":
-                return mne.read_epochs(path, preload=False)
-            if name.endswith(".set") and "read_epochs_eeglab" in str(error):
-                return mne.read_epochs_eeglab(path)
-            raise
+def _read_forward(path: Path) -> mne.Forward:
+    with reading(path, "a forward solution"):
+        return mne.read_forward_solution(path)
 
 
-def _companions(path: Path) -> list[Path]:
-    """Return the files that belong to a recording, and that MNE does not list."""
-    stem = path.name.partition(".")[0]
-    suffixes = {".vhdr": (".vmrk",), ".set": (".fdt",)}.get(path.suffix.lower(), ())
-    found = [path.with_suffix(suffix) for suffix in suffixes]
-    while (
-        path.name.endswith(_FIF)
-        and (
-            part := path.with_name(
-                path.name.replace(stem, f"{stem}-{len(found) + 1}", 1)
-            )
-        ).exists()
-    ):
-        found.append(part)
-    return found
+def _read_subject(forward: Path) -> str | None:
+    return _read_forward(forward)["src"][0].get("subject_his_id")
+
+
+def _conductor_key(eeg: bool) -> str:
+    return Conductor(eeg).key
+
+
+def _digest_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _digest_recording(path: Path) -> str:
+    inst = read_recording(path)
+    with reading(path, "a raw or epochs file"):
+        return digest_recording(inst)
 
 
 def _select(inst: Any, events: Sequence[str], path: Path) -> Any:
@@ -155,34 +160,3 @@ def _select(inst: Any, events: Sequence[str], path: Path) -> Any:
             f"{path} has no event {name_some(events)}, only "
             f"{name_some(list(inst.event_id), 20)}."
         ) from None
-
-
-@contextmanager
-def _reading(path: Path, expected: str) -> Iterator[None]:
-    """Turn whatever a reader raises into an error that names the file."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-        warnings.simplefilter("always")
-        warnings.filterwarnings("ignore", ".*does not conform to MNE naming")
-        try:
-            yield
-        except MemoryError:
-            raise
-        except Exception as error:  # a damaged file can cause any error at all
-            reason = one_line(error)
-            if path.name.lower().endswith(_FIF):
-                reason = _fif_problem(path, expected) or reason
-            raise ValueError(f"Cannot read {path} as {expected}: {reason}") from error
-    for warning in caught:
-        warnings.warn(f"{path.name}: {warning.message}", warning.category, stacklevel=3)
-
-
-def _fif_problem(path: Path, expected: str) -> str | None:
-    try:
-        kind = mne.what(path)
-    except OSError:
-        return None
-    except Exception:
-        kind = "unknown"
-    if kind == "unknown":
-        return "it is damaged, or not a FIF file."
-    return None if kind in expected else f"it is a FIF file of the kind {kind!r}."

@@ -11,11 +11,10 @@ import joblib
 import mne
 import pandas as pd
 
-from .._analysis._from_files import one_line
 from .._anatomy._fsaverage import find_subjects_dir
 from .._utils._extras import import_extra
 from .._utils._spreadsheet import write_csv
-from .._utils._wording import count
+from .._utils._wording import count, one_line
 from ..group import count_links, plot_lobes, read_study, run_study
 from ..group._counts import Lobes, lobe_regions
 from ..group._study import file_stem

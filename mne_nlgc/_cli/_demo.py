@@ -1,6 +1,8 @@
 """``mne-nlgc demo``: plants a network in a template head, and finds it again."""
 
+import os
 import shlex
+import subprocess
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -61,7 +63,8 @@ def execute(args: Namespace) -> int:
     _compare(con, simulation)
     print_files(files.values())
     print("\nThe same analysis from files, as for a recording of your own:")
-    print(" ", shlex.join(map(str, command)))
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    print(" ", join([str(word) for word in command]))
     return 0
 
 

@@ -1,6 +1,8 @@
 """What all directed results share: a matrix, a table, pictures and a file."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -31,6 +33,7 @@ class _Description:
     columns: dict[str, np.ndarray]
     undirected: np.ndarray
     labels: tuple[LabelRecord, ...]
+    regions: tuple[str, ...] | None = None
 
 
 class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
@@ -55,6 +58,8 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
         Pairs that are coupled in an unknown direction.
     labels : sequence of mne.Label | None
         Where each node lies on the cortex.
+    regions : sequence of str | None
+        The anatomical name of each node, for tables and pictures.
     details : object | None
         Whatever else a subclass keeps.
     """
@@ -76,12 +81,17 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
         columns: Mapping[str, np.ndarray] | None = None,
         undirected: np.ndarray | None = None,
         labels: Sequence[AnyLabel] | None = None,
+        regions: Sequence[str] | None = None,
         details: Any = None,
     ) -> None:
         matrix = np.array(matrix, dtype=float)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"matrix must be square, got the shape {matrix.shape}.")
-        for what, items in {"names": names, "labels": labels}.items():
+        for what, items in {
+            "names": names,
+            "labels": labels,
+            "regions": regions,
+        }.items():
             if items is not None and len(items) != len(matrix):
                 raise ValueError(f"Got {len(items)} {what} for {len(matrix)} nodes.")
         super().__init__(
@@ -93,10 +103,11 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
         self.measure = measure
         self.settings = as_json(dict(settings or {}))
         self.undirected = (
-            np.zeros(matrix.shape, bool) if undirected is None else undirected
+            np.zeros(matrix.shape, bool) if undirected is None else np.array(undirected)
         )
         self.labels = None if labels is None else list(labels)
-        self._columns = dict(columns or {})
+        self._columns = {key: np.array(each) for key, each in (columns or {}).items()}
+        self._region_names = None if regions is None else tuple(regions)
         self._details = details
 
     def __repr__(self) -> str:
@@ -135,6 +146,24 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
             Indexed ``[source, target]``; 0 where there is no link.
         """
         return super().get_data(output).copy()
+
+    def rename_nodes(self, mapping: Mapping[str, str] | Callable[[str], str]) -> None:
+        """Rename nodes in place, for all tables, pictures, labels and files.
+
+        Parameters
+        ----------
+        mapping : dict | callable
+            From old names to new ones.
+        """
+        super().rename_nodes(mapping)
+        self._set_names(self.names)
+
+    def _set_names(self, names: list[str]) -> None:
+        super()._set_names(names)
+        if self.labels is not None:
+            self.labels = [copy(label) for label in self.labels]
+            for label, name in zip(self.labels, names):
+                label.name = name
 
     def to_data_frame(
         self,
@@ -357,9 +386,15 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
             show=show,
         )
 
+    def _regions(self) -> Sequence[str] | None:
+        """Return the anatomical name of each node, if they are known."""
+        patches = getattr(self, "patches", None)
+        return self._region_names if patches is None else patches.anatomical_names
+
     def _node_columns(self) -> dict[str, np.ndarray]:
         """Return what the table says of both ends of a link, a value for each node."""
-        return {}
+        regions = self._regions()
+        return {} if regions is None else {"region": np.array(regions, dtype=object)}
 
     def _select(
         self, min_found: float | None = None, max_reversed: float | None = None
@@ -411,7 +446,13 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
         )
 
     def _plot_names(self) -> list[str]:
-        return list(self.names)
+        """Put the region before a name that says nothing, such as ``patch07-lh``."""
+        return [
+            f"{region} {number[1]}"
+            if (number := re.fullmatch(r"patch(\d+)-[lr]h", name)) and region != name
+            else name
+            for name, region in zip(self.names, self._regions() or self.names)
+        ]
 
     def _parts(self) -> dict[str, Any]:
         description = _Description(
@@ -419,6 +460,7 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
             columns=self._columns,
             undirected=self.undirected,
             labels=tuple(map(LabelRecord.from_label, self.labels or ())),
+            regions=self._region_names,
         )
         return {"description": description, "details": self._details}
 
@@ -436,6 +478,7 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
             columns=description.columns,
             undirected=description.undirected,
             labels=[record.to_label() for record in description.labels] or None,
+            regions=description.regions,
             details=cls._details_type and saved.part("details", cls._details_type),
         )
         return result

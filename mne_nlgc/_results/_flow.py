@@ -1,6 +1,7 @@
 """The net flow between all patches or regions."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,6 @@ from .._utils._checks import check_int, check_probability
 from .._utils._files import PathLike
 from .._utils._wording import count
 from ._directed import DirectedConnectivity
-from ._names import region_columns, telling_names
 from ._rois import map_to_rois
 
 if TYPE_CHECKING:
@@ -84,17 +84,17 @@ class FlowConnectivity(DirectedConnectivity):
     @property
     def pvalues(self) -> np.ndarray | None:
         """Family-wise p-values of the flow from source to target; None if untested."""
-        return self._known.pvalues
+        return copy(self._known.pvalues)
 
     @property
     def freqs(self) -> np.ndarray | None:
         """The frequencies of the spectrum, in Hz."""
-        return self._known.freqs
+        return copy(self._known.freqs)
 
     @property
     def spectrum(self) -> np.ndarray | None:
         """The flow at each frequency in nats, ``[source, target, frequency]``."""
-        return self._known.spectrum
+        return copy(self._known.spectrum)
 
     @property
     def reliability(self) -> float | None:
@@ -104,7 +104,7 @@ class FlowConnectivity(DirectedConnectivity):
     @property
     def weights(self) -> np.ndarray | None:
         """For regions, the share of each patch in each, (n_patches, n_rois)."""
-        return self._known.weights
+        return copy(self._known.weights)
 
     @property
     def covered(self) -> np.ndarray:
@@ -143,7 +143,7 @@ class FlowConnectivity(DirectedConnectivity):
             labels=self.labels,
             settings=self.settings
             | {"fmin": freqs[inside][0], "fmax": freqs[inside][-1]},
-        )
+        )._with_metadata(self)
 
     def to_rois(
         self,
@@ -193,7 +193,7 @@ class FlowConnectivity(DirectedConnectivity):
             names=[label.name for label in labels],
             labels=labels,
             settings=self.settings | {"to_rois": options},
-        )
+        )._with_metadata(self)
 
     def to_stc(self) -> mne.SourceEstimate:
         """Return each node's net outflow on the cortex.
@@ -298,11 +298,11 @@ class FlowConnectivity(DirectedConnectivity):
             rows["Reliability"] = f"split-half r = {self.reliability:.2f}"
         return rows
 
-    def _node_columns(self) -> dict[str, np.ndarray]:
-        return {} if self.patches is None else region_columns(self.patches)
-
-    def _plot_names(self) -> list[str]:
-        return list(self.names) if self.patches is None else telling_names(self.patches)
+    def _set_names(self, names: list[str]) -> None:
+        super()._set_names(names)
+        if self.patches is not None:
+            patches = replace(self.patches, names=tuple(names))
+            self._details = replace(self._known, patches=patches)
 
     def _graph(
         self,

@@ -4,9 +4,11 @@ The manual's page on results describes the format.
 """
 
 import json
+import math
 import os
 import zlib
 from collections import defaultdict
+from copy import deepcopy
 from dataclasses import dataclass
 from importlib import import_module
 from io import BytesIO
@@ -14,13 +16,22 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import h5netcdf
-import h5py
 import numpy as np
-import xarray as xr
+import pandas as pd
 
 from .. import __version__
 from .._core._records import from_arrays, to_arrays
+from .._core.runtime._seal import is_sealed, seal, unseal
 from .._utils._files import PathLike, atomic_output
+from ._hdf5 import (
+    MAX_BYTES,
+    Group,
+    TooLargeError,
+    check_size,
+    read_group,
+    read_group_apart,
+)
+from ._metadata import pack_metadata, unpack_metadata
 
 # Raise it only for a change that an older reader would misread. A new optional field
 # of a record is no such change.
@@ -87,6 +98,17 @@ class Storable:
 
     _kind: ClassVar[str]
     settings: dict[str, Any]
+    attrs: dict[str, Any]
+    metadata: Any
+
+    def _with_metadata(self, other: Any) -> Self:
+        """Take over the ``metadata`` of the result that this one was made from."""
+        self.metadata = deepcopy(other.metadata)
+        return self
+
+    def _set_names(self, names: list[str]) -> None:
+        """Give the nodes these names, wherever the result keeps them."""
+        self.attrs["node_names"] = list(names)
 
     def _parts(self) -> dict[str, Any]:
         """Return the frozen dataclasses to save, by name. None is skipped."""
@@ -113,17 +135,22 @@ class Storable:
         with atomic_output(fname, overwrite) as temporary:
             # Built in memory, because HDF5 can end the process when a disk fills up,
             # and not by xarray, whose writer waits for a lock on any Dask cluster.
-            content = BytesIO()
-            with h5netcdf.File(content, "w") as root:
-                _write_plain(root, self)
-                _write_group(root.create_group(_GROUP), self)
-            temporary.write_bytes(content.getvalue())
+            built = BytesIO()
+            try:
+                with h5netcdf.File(built, "w") as root:
+                    _write_plain(root, self)
+                    _write_group(root.create_group(_GROUP), self)
+                content = seal(built.getvalue())
+                check_size(len(content))
+            except TooLargeError:
+                raise _too_large(fname) from None
+            temporary.write_bytes(content)
 
 
 def read_nlgc(fname: PathLike) -> Any:
     """Read a result that was written by its ``save`` method.
 
-    Reading runs no code from the file.
+    Reading verifies the file's checksum first, and runs no code from the file.
 
     Parameters
     ----------
@@ -139,25 +166,23 @@ def read_nlgc(fname: PathLike) -> Any:
     Raises
     ------
     ValueError
-        If the file is damaged, foreign, or of a newer format.
+        If the file is damaged, foreign, too large, or of a newer format.
     """
-    dataset = _load_group(fname)
-    version, kind = dataset.attrs["format_version"], dataset.attrs["kind"]
-    if version > FORMAT_VERSION or kind not in _KINDS:
-        raise ValueError(
-            f"{fname} holds a result of the kind {kind!r} in format version {version}, "
-            f"from a newer mne-nlgc. This one reads up to version {FORMAT_VERSION}. "
-            "Upgrade it: pip install --upgrade mne-nlgc"
-        )
-    module, name = _KINDS[kind]
+    attrs, variables = _load_group(fname)
+    module, name = _KINDS[attrs["kind"]]
     result_type = getattr(import_module(module, "mne_nlgc"), name)
     try:
-        saved, attrs = _unpack(dataset)
+        saved, header = _unpack(attrs, variables)
         result = result_type._restore(saved)
         result.xarray.values = saved.data
+        if "metadata" in header:
+            result.metadata = unpack_metadata(header["metadata"])
+    except TooLargeError:
+        raise _too_large(fname) from None
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise _damaged(fname) from error
-    result.attrs.update(attrs, node_names=saved.names)
+    result.attrs.update(header["attrs"])
+    result._set_names(saved.names)
     return result
 
 
@@ -204,8 +229,21 @@ def _write_plain(root: h5netcdf.File, result: Any) -> None:
         n_nodes=result.n_nodes,
         method=result.method,
         indices="all",
-        metadata="[]",
+        metadata=_plain_metadata(result.metadata),
     )
+
+
+def _is_blank(metadata: Any) -> bool:
+    """Tell whether ``metadata`` is the table that a new result has."""
+    return isinstance(metadata, pd.DataFrame) and metadata.shape == (0, 0)
+
+
+def _plain_metadata(metadata: Any) -> str:
+    """Return a table as mne-connectivity writes it, if it could."""
+    try:
+        return metadata.reset_index().to_json(orient="records", date_format="iso")
+    except (AttributeError, ValueError):
+        return "[]"
 
 
 def _write_group(group: h5netcdf.Group, result: Any) -> None:
@@ -234,25 +272,26 @@ def _write_group(group: h5netcdf.Group, result: Any) -> None:
         stored.append(plain.ravel())
         return entry | {"start": start}
 
-    header = json.dumps(
-        {
-            "names": result.names,
-            "method": result.method,
-            "settings": result.settings,
-            "attrs": {k: v for k, v in result.attrs.items() if k not in _OWN_ATTRS},
-            "axes": _axes(result),
-            "data": store("data", result.get_data("raveled")),
-            "parts": {
-                name: {
-                    key: store(f"{name}.{key}", array)
-                    for key, array in to_arrays(record).items()
-                }
-                for name, record in result._parts().items()
-                if record is not None
-            },
+    index = {
+        "names": result.names,
+        "method": result.method,
+        "settings": result.settings,
+        "attrs": {k: v for k, v in result.attrs.items() if k not in _OWN_ATTRS},
+        "axes": _axes(result),
+        "data": store("data", result.get_data("raveled")),
+        "parts": {
+            name: {
+                key: store(f"{name}.{key}", array)
+                for key, array in to_arrays(record).items()
+            }
+            for name, record in result._parts().items()
+            if record is not None
         },
-        default=_json_value,
-    )
+    }
+    check_size(_declared_bytes(index))  # or it could not be read again
+    if not _is_blank(result.metadata):
+        index["metadata"] = pack_metadata(result.metadata)
+    header = json.dumps(index, default=_json_value)
     group.attrs.update(
         format_version=FORMAT_VERSION,
         kind=result._kind,
@@ -280,19 +319,22 @@ def _storage(dtype: np.dtype) -> np.dtype:
     return np.dtype("int8" if dtype.kind == "b" else np.empty(0, dtype).real.dtype.name)
 
 
-def _unpack(dataset: xr.Dataset) -> tuple[Saved, dict[str, Any]]:
-    text = dataset.attrs["header"]
-    if zlib.crc32(text.encode()) != dataset.attrs["header_crc32"]:
+def _unpack(
+    attrs: dict[str, Any], variables: dict[str, np.ndarray]
+) -> tuple[Saved, dict[str, Any]]:
+    """Return what the group holds, and its header."""
+    if zlib.crc32(attrs["header"].encode()) != attrs["header_crc32"]:
         raise ValueError("The header does not match its checksum.")
-    header = json.loads(text)
+    header = json.loads(attrs["header"])
+    check_size(_declared_bytes(header))
 
     def fetch(entry: dict[str, Any]) -> np.ndarray:
         dtype, shape = np.dtype(entry["dtype"]), entry["shape"]
         if "values" in entry:
             return np.array(entry["values"], dtype=dtype).reshape(shape)
-        stored = dataset[entry.get("variable", dtype.name)].values.ravel()
+        stored = variables[entry.get("variable", dtype.name)].ravel()
         stored = stored[entry.get("start", 0) :].view(dtype)
-        return stored[: np.prod(shape, dtype=int)].reshape(shape).copy()
+        return stored[: math.prod(shape)].reshape(shape).copy()
 
     saved = Saved(
         data=fetch(header["data"]),
@@ -305,31 +347,57 @@ def _unpack(dataset: xr.Dataset) -> tuple[Saved, dict[str, Any]]:
             for name, entries in header["parts"].items()
         },
     )
-    return saved, header["attrs"]
+    return saved, header
 
 
-def _load_group(fname: PathLike) -> xr.Dataset:
-    """Return our group, which has a version and a kind, and close the file."""
-    # Opened here, so that a missing file gets Python's own error, and so that xarray
-    # takes no name for an address to fetch.
+def _declared_bytes(header: dict[str, Any]) -> int:
+    entries = [entry for part in header["parts"].values() for entry in part.values()]
+    return sum(
+        np.dtype(entry["dtype"]).itemsize * math.prod(max(n, 1) for n in entry["shape"])
+        for entry in [header["data"], *entries]
+    )
+
+
+def _load_group(fname: PathLike) -> Group:
+    """Return our group, which has a version and a kind that this release knows."""
     with Path(fname).expanduser().open("rb") as file:
-        start = file.read(len(_HDF5_SIGNATURE))
-        if not _HDF5_SIGNATURE.startswith(start):
-            raise _foreign(fname)
-        file.seek(0)
-        try:
-            with h5py.File(file, "r") as root:
-                is_ours = _GROUP in list(root)  # listing notices damage
-            if is_ours:
-                dataset = xr.load_dataset(
-                    file, group=_GROUP, engine="h5netcdf", decode_cf=False
-                )
-                dataset.attrs["format_version"] = int(dataset.attrs["format_version"])
-                dataset.attrs["kind"] = str(dataset.attrs["kind"])
-                return dataset
-        except Exception as error:  # HDF5 reports damage by many types of error
-            raise _damaged(fname) from error
-    raise _foreign(fname)
+        content = file.read(len(_HDF5_SIGNATURE))
+        if not _HDF5_SIGNATURE.startswith(content):
+            raise _foreign(fname) if any(content) else _damaged(fname)
+        if os.fstat(file.fileno()).st_size > MAX_BYTES:
+            raise _too_large(fname)
+        content += file.read()
+    sealed = is_sealed(content)
+    try:
+        if sealed:
+            group = read_group(unseal(content), _GROUP)
+        else:
+            group = read_group_apart(content, _GROUP)
+        if group is not None:
+            version, kind = int(group[0]["format_version"]), str(group[0]["kind"])
+    except TooLargeError:
+        raise _too_large(fname) from None
+    except Exception as error:  # HDF5 reports damage by many types of error
+        raise _damaged(fname) from error
+    if group is None:
+        raise _foreign(fname)
+    if version > FORMAT_VERSION or kind not in _KINDS:
+        raise ValueError(
+            f"{fname} holds a result of the kind {kind!r} in format version {version}, "
+            f"from a newer mne-nlgc. This one reads up to version {FORMAT_VERSION}. "
+            "Upgrade it: pip install --upgrade mne-nlgc"
+        )
+    if version > 1 and not sealed:
+        raise _damaged(fname)
+    return group
+
+
+def _too_large(fname: PathLike) -> ValueError:
+    return ValueError(
+        f"{fname} is too large, or damaged: a file may hold at most "
+        f"{MAX_BYTES / 1e9:g} GB. Compute the result with fewer nodes, times or "
+        "frequencies."
+    )
 
 
 def _foreign(fname: PathLike) -> ValueError:
@@ -341,6 +409,6 @@ def _foreign(fname: PathLike) -> ValueError:
 
 def _damaged(fname: PathLike) -> ValueError:
     return ValueError(
-        f"{fname} is truncated or damaged, perhaps by a copy that did not finish. "
-        "Copy it again, or compute the result anew."
+        f"{fname} is truncated or damaged, perhaps by a copy that did not finish or by "
+        "a program that rewrote it. Copy it again, or compute the result anew."
     )

@@ -1,6 +1,8 @@
 """The result of an NLGC analysis."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,7 +18,6 @@ from .._utils._wording import count
 from ._certainty import end_certainties, signal_table, spread_links
 from ._directed import DirectedConnectivity
 from ._io import Saved
-from ._names import region_columns, telling_names
 from ._rois import ROIConnectivity, map_to_rois
 
 if TYPE_CHECKING:
@@ -95,22 +96,22 @@ class NLGCConnectivity(DirectedConnectivity):
     @property
     def model(self) -> LatentModel:
         """The fitted full model, whose ``coefs`` are ``[lag, target, source]``."""
-        return self.fit.model
+        return deepcopy(self.fit.model)
 
     @property
     def pvalues(self) -> np.ndarray:
         """The uncorrected p-values, ``[source, target]``; 1 where not tested."""
-        return self.fit.pvalues
+        return self.fit.pvalues.copy()
 
     @property
     def deviance(self) -> np.ndarray:
         """The deviances, ``[source, target]``; 0 where not tested."""
-        return self.fit.deviance
+        return self.fit.deviance.copy()
 
     @property
     def sign(self) -> np.ndarray:
         """1 for a facilitative link, -1 for a suppressive one, and 0 for none."""
-        return self.fit.sign
+        return self.fit.sign.copy()
 
     @property
     def converged(self) -> bool:
@@ -220,7 +221,7 @@ class NLGCConnectivity(DirectedConnectivity):
             columns={"sign": np.sign(onto_rois(values * self.sign)).astype(int)},
             undirected=main.T @ self.undirected @ main > 0,
             labels=labels,
-        )
+        )._with_metadata(self)
 
     def plot_selection(self, *, show: bool = True) -> "Figure":
         """Draw the curves behind the choice of eigenmodes, order and penalty.
@@ -270,11 +271,9 @@ class NLGCConnectivity(DirectedConnectivity):
             rows["Fit"] += f" ({count(n_failed, 'reduced fit')} did not converge)"
         return rows
 
-    def _node_columns(self) -> dict[str, np.ndarray]:
-        return region_columns(self.patches)
-
-    def _plot_names(self) -> list[str]:
-        return telling_names(self.patches)
+    def _set_names(self, names: list[str]) -> None:
+        super()._set_names(names)
+        self.patches = replace(self.patches, names=tuple(names))
 
     def _parts(self) -> dict[str, Any]:
         return {"fit": self.fit, "patches": self.patches, "sensors": self.sensors}

@@ -51,7 +51,7 @@ class ROIConnectivity(DirectedConnectivity):
     @property
     def weights(self) -> np.ndarray:
         """The share of each patch's sources in each region, (n_patches, n_rois)."""
-        return self._details.weights
+        return self._details.weights.copy()
 
     @property
     def covered(self) -> np.ndarray:

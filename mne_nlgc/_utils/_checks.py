@@ -8,6 +8,20 @@ from typing import Any
 import numpy as np
 import psutil
 
+# The largest value of each option, in any function. Each is above what studies use, and
+# stops a slip of the finger from filling the memory or running for weeks.
+LIMITS = {
+    "order": 100,
+    "max_lag": 500,
+    "max_auto_lag": 500,
+    "r2_window": 500,
+    "n_resamples": 10_000,
+    "n_surrogates": 10_000,
+    "n_starts": 10_000,
+    "n_permutations": 1_000_000,
+    "n_jobs": 4096,
+}
+
 
 def check_type(name: str, value: Any, types: Any, expected: str) -> None:
     """Raise unless ``value`` is one of ``types``, which ``expected`` puts in words."""
@@ -24,11 +38,15 @@ def check_choice(name: str, value: Any, choices: Sequence[Any]) -> Any:
 
 
 def check_int(name: str, value: Any, minimum: int = 1) -> int:
-    """Return ``value`` if it is a whole number of at least ``minimum``."""
+    """Return ``value`` if it is a whole number from ``minimum`` to its `LIMITS`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}.")
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {value}.")
+    if int(value) > LIMITS.get(name, math.inf):
+        raise ValueError(
+            f"{name} must be at most {LIMITS[name]:,}, got {value:,}. Use a lower one."
+        )
     return int(value)
 
 
@@ -89,7 +107,7 @@ def check_n_jobs(n_jobs: Any) -> int | None:
         raise TypeError(f"n_jobs must be an integer or None, got {n_jobs!r}.")
     if n_jobs == 0:
         raise ValueError("n_jobs must be positive, or -1 for all cores, got 0.")
-    return int(n_jobs)
+    return check_int("n_jobs", n_jobs) if int(n_jobs) > 0 else int(n_jobs)
 
 
 def check_seed(random_state: Any) -> int | None:
@@ -122,6 +140,10 @@ def check_real_array(name: str, value: Any) -> np.ndarray:
 def check_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Raise if ``what`` needs more memory than is free."""
     free = psutil.virtual_memory().available
+    if hasattr(psutil, "RLIMIT_AS"):  # as ulimit -v and some clusters set it
+        process = psutil.Process()
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            free = min(free, max(cap - process.memory_info().vms, 0))
     if n_bytes > free:
         raise MemoryError(
             f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, and "

@@ -2,8 +2,9 @@
 
 import os
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -41,6 +42,19 @@ def atomic_output(fname: PathLike, overwrite: bool) -> Iterator[Path]:
         # Another process may have taken the name while we were writing.
         if check_output(path, overwrite).exists():
             shutil.copymode(path, temporary)
-        temporary.replace(path)
+        _replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    """Rename a file. Windows refuses while either is open, as in a virus scanner."""
+    for pause in (0, 0.05, 0.2, 0.75):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            temporary.replace(path)
+            return
+    raise PermissionError(
+        f"Cannot replace {path}. Close it in any other program, such as a spreadsheet, "
+        "and try again."
+    )

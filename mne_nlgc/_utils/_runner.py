@@ -2,13 +2,22 @@
 
 import logging
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 from .._core.runtime._checkpoint import Checkpoint
 from .._core.runtime._runner import Runner
 from ._checks import check_n_jobs, check_type
-from ._logging import logger
+from ._logging import log_level, logger, warn
+
+
+class _Runner(Runner):
+    """Puts back the global state that tasks in several threads leave mixed up."""
+
+    def map(self, *args: Any, **kwargs: Any) -> list[Any]:
+        with log_level(None), warnings.catch_warnings():
+            return super().map(*args, **kwargs)
 
 
 def check_running(n_jobs: Any, checkpoint: Any = None) -> None:
@@ -28,12 +37,6 @@ def make_runner(
     """
     store = None
     if checkpoint is not None:
-        try:
-            store = Checkpoint(Path(checkpoint).expanduser() / f"nlgc-{key[:32]}")
-        except OSError as error:
-            raise type(error)(
-                f"Cannot write to the checkpoint folder {str(checkpoint)!r} "
-                f"({error.strerror}). Pass a folder that you may write to."
-            ) from None
+        store = Checkpoint(Path(checkpoint).expanduser() / f"nlgc-{key[:32]}", warn)
     log = logger.info if logger.isEnabledFor(logging.INFO) else None
-    return Runner(check_n_jobs(n_jobs), checkpoint=store, log=log)
+    return _Runner(check_n_jobs(n_jobs), checkpoint=store, log=log)

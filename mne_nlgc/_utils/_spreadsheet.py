@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,11 +44,14 @@ class Sheet:
         The rows under it that are not empty, by their number in a spreadsheet.
     delimiter : str
         What separates the cells.
+    unclosed : set of int
+        The rows that open a quotation mark and do not close it.
     """
 
     header: list[str]
     rows: dict[int, list[str]]
     delimiter: str
+    unclosed: set[int]
 
 
 def read_sheet(path: Path, count_known: Callable[[list[str]], int]) -> Sheet:
@@ -56,19 +60,24 @@ def read_sheet(path: Path, count_known: Callable[[list[str]], int]) -> Sheet:
     splits = {delimiter: _split(text, delimiter) for delimiter in _DELIMITERS}
     candidates = [
         (count_known(cells), -number, delimiter)
-        for delimiter, rows in splits.items()
+        for delimiter, (rows, _) in splits.items()
         for number, cells in rows.items()
     ]
     if not candidates:
         raise ValueError(f"{path} is empty. It needs a header, and rows under it.")
     _, position, delimiter = max(candidates)
-    header = splits[delimiter][-position]
+    rows, unclosed = splits[delimiter]
+    header = rows[-position]
+    if -position in unclosed:
+        raise ValueError(
+            f"A quotation mark is not closed in the header of {path}, row {-position}."
+        )
     rows = {
         number: cells
-        for number, cells in splits[delimiter].items()
+        for number, cells in rows.items()
         if number > -position and cells != header and not cells[0].startswith("#")
     }
-    return Sheet(header=header, rows=rows, delimiter=delimiter)
+    return Sheet(header=header, rows=rows, delimiter=delimiter, unclosed=unclosed)
 
 
 def is_number(text: str) -> bool:
@@ -124,14 +133,31 @@ def _decode(path: Path) -> str:
     )
 
 
-def _split(text: str, delimiter: str) -> dict[int, list[str]]:
-    lines = io.StringIO(text, newline=None)
-    try:
-        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return {}
-    trimmed = ([_trim(cell) for cell in cells] for cells in rows)
-    return {number: cells for number, cells in enumerate(trimmed, 1) if any(cells)}
+def _split(text: str, delimiter: str) -> tuple[dict[int, list[str]], set[int]]:
+    """Return the rows that are not empty, and which of them leave a quote open."""
+    lines = io.StringIO(text, newline=None).readlines()
+    read = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    rows, unclosed, start = {}, set(), 0
+    for number in range(1, len(lines) + 1):
+        if start == len(lines):
+            break
+        line = lines[start].rstrip("\n")[: csv.field_size_limit() - 1]
+        cells, n_lines = next(read([line + "\n"])), 1
+        if cells and cells[-1].endswith("\n"):  # the line ends inside quotes
+            reader = read(map(lines.__getitem__, range(start, len(lines))), strict=True)
+            try:
+                whole = next(reader)
+            except csv.Error:
+                whole = []
+            # A note may have several lines, but none that is a row of the table.
+            if whole and all(c.count(delimiter) < 3 for c in whole if "\n" in c):
+                cells, n_lines = whole, reader.line_num
+            else:
+                unclosed.add(number)
+        start += n_lines
+        if any(cells := [_trim(cell) for cell in cells]):
+            rows[number] = cells
+    return rows, unclosed
 
 
 def _trim(cell: str) -> str:
@@ -145,9 +171,10 @@ def _trim(cell: str) -> str:
 def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) -> None:
     """Write a table as CSV that is safe to open in a spreadsheet.
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe. The file
-    is UTF-8 with a byte order mark, without which Excel garbles other scripts, and
-    is written completely or not at all. The index is left out.
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, and a
+    number with a sign does not. The file is UTF-8 with a byte order mark, without which
+    Excel garbles other scripts, and is written completely or not at all. The index is
+    left out.
 
     Parameters
     ----------
@@ -165,6 +192,5 @@ def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) 
 
 
 def _cell_text(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return value
+    is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{value}" if is_formula and not is_number(value) else value

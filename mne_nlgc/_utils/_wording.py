@@ -13,3 +13,8 @@ def name_some(names: Sequence[str], limit: int = 5) -> str:
     """Return the first few of ``names``, for a message."""
     listed = ", ".join(repr(str(name)) for name in names[:limit])
     return f"{listed} and {len(names) - limit} more" if len(names) > limit else listed
+
+
+def one_line(error: BaseException | str) -> str:
+    """Return the message of an error or a warning, without line breaks."""
+    return " ".join(str(error).split()) or type(error).__name__

@@ -7,7 +7,13 @@ import numpy as np
 
 from .._core._permutation import permute_groups, permute_pairs
 from .._results._directed import DirectedConnectivity
-from .._utils._checks import check_int, check_probability, check_seed, check_type
+from .._utils._checks import (
+    check_int,
+    check_memory,
+    check_probability,
+    check_seed,
+    check_type,
+)
 from .._utils._files import PathLike
 from .._utils._logging import warn
 from ._nodes import Rois, as_networks, stack_networks
@@ -31,7 +37,7 @@ class NetworkContrast(DirectedConnectivity):
     @property
     def pvalues(self) -> np.ndarray:
         """Two-sided p-values, corrected for the number of links."""
-        return self._columns["pvalue"]
+        return self._columns["pvalue"].copy()
 
 
 def average_networks(
@@ -136,6 +142,11 @@ def compare_networks(
             f"{len(second)}. Leave out those who lack one, or pass paired=False for "
             "groups of different people."
         )
+    check_memory(
+        16 * n_permutations * len(first + second),
+        f"n_permutations={n_permutations:,}",
+        "Use fewer.",
+    )
     rng = np.random.default_rng(check_seed(random_state))
     stack = stack_networks(first + second, rois, subjects_dir, measure)
     a, b = np.split(stack.values.reshape(len(stack.values), -1), [len(first)])

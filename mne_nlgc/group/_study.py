@@ -5,6 +5,7 @@ import inspect
 import json
 import re
 import shutil
+import threading
 import warnings
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, replace
@@ -13,9 +14,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from .. import __version__
-from .._analysis._from_files import InputFiles, one_line, read_electrodes
+from .._analysis._from_files import InputFiles, read_electrodes
 from .._analysis._nlgc import compute_nlgc
 from .._anatomy._labels import AnyLabel, LabelRecord
 from .._anatomy._montage_file import find_montage
@@ -27,13 +29,15 @@ from .._utils._files import PathLike, atomic_output, check_output
 from .._utils._logging import log_level, logger, warn
 from .._utils._runner import make_runner
 from .._utils._spreadsheet import write_csv
-from .._utils._wording import count, name_some
+from .._utils._wording import count, name_some, one_line
 from ._counts import join_design
 from ._table import SUMMARY_COLUMNS, Row, read_table
 
 _MANIFEST = "study.json"
-# Options that change no link
+# Options that are not settings. What is read from subjects_dir counts as a file.
 _INCIDENTAL = ("subjects_dir", "checkpoint", "n_jobs", "verbose")
+# Warnings belong to the process, so rows in its threads would get each other's.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +133,7 @@ def run_study(
         records.append(record)
 
     with atomic_output(folder / _MANIFEST, overwrite=True) as temporary:
-        temporary.write_text(json.dumps({"rows": records}, indent=1))
+        temporary.write_text(json.dumps({"rows": records}, indent=1), "utf-8")
     summary = _summary(records)
     write_csv(summary, folder / "summary.csv", overwrite=True)
     design = _design(summary).iloc[list(links)]
@@ -160,7 +164,13 @@ def read_study(output: PathLike) -> tuple[list[NLGCConnectivity], pd.DataFrame]:
             f"{output} has no {_MANIFEST}. Give the output folder of a run_study or "
             "mne-nlgc batch that has come to its end."
         )
-    summary = _summary(json.loads((folder / _MANIFEST).read_text())["rows"])
+    try:
+        summary = _summary(json.loads((folder / _MANIFEST).read_bytes())["rows"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{folder / _MANIFEST} is damaged. Run the study again, which keeps its "
+            "results and writes that file anew."
+        ) from error
     failed = summary["outcome"] == "failed"
     if failed.any():
         warn(
@@ -174,7 +184,10 @@ def read_study(output: PathLike) -> tuple[list[NLGCConnectivity], pd.DataFrame]:
 def file_stem(*parts: str) -> str:
     """Return a name made of ``parts`` that any file system takes."""
     words = (re.sub(r"[^\w.]+", "-", part).strip("-.") for part in parts)
-    return "_".join(filter(None, words)).encode()[:120].decode(errors="ignore")
+    stem = "_".join(filter(None, words))
+    # Windows takes "aux.1" for a device, and paths of at most 260 characters.
+    stem = re.sub(r"^(con|prn|aux|nul|com\d|lpt\d)\.", r"\1-", stem, flags=re.I)
+    return stem.encode()[:60].decode(errors="ignore")
 
 
 def _complete(options: dict[str, Any]) -> dict[str, Any]:
@@ -214,7 +227,7 @@ def _plan(
     """Return the task of each usable row, and the problem of each other, by number."""
     tasks, problems = {}, {}
     first: dict[str, int] = {}
-    digests: dict[Path, str] = {}  # rows share their forward solutions
+    digests: dict[Any, Any] = {}  # rows share their files
     for row in rows:
         if row.files is None:
             problems[row.number] = row.problem
@@ -223,7 +236,7 @@ def _plan(
         files = row.files if row.files.forward else replace(row.files, montage=montage)
         try:
             key = _key(files, own, digests)
-        except (OSError, ValueError) as error:
+        except Exception as error:  # no row may stop the others
             problems[row.number] = one_line(error)
             continue
         if first.setdefault(key, row.number) != row.number:
@@ -232,34 +245,26 @@ def _plan(
                 "count them twice."
             )
             continue
-        stem = file_stem(
-            *(row.design.get(k, "") for k in ("subject", "condition", "band"))
-        )
-        # Found by its key, a result outlives the renaming of a condition.
-        known = sorted((folder / "results").glob(f"*_{key}-nlgc.nc"))
+        names = (row.design.get(k, "") for k in ("subject", "condition", "band"))
+        stem = file_stem(*names) or "row"
+        # Found by its key, a result outlives the renaming of a condition. A name that
+        # starts with a dot is what macOS leaves beside a file on a shared disk.
+        known = sorted((folder / "results").glob(f"[!.]*_{key}-nlgc.nc"))
         path = known[0] if known else folder / "results" / f"{stem}_{key}-nlgc.nc"
         tasks[row.number] = _Task(files=files, options=own, key=key, path=path)
     return tasks, problems
 
 
-def _key(files: InputFiles, options: dict[str, Any], digests: dict[Path, str]) -> str:
+def _key(files: InputFiles, options: dict[str, Any], known: dict[Any, Any]) -> str:
     """Hash the files' content, not their names or dates: a study may be moved."""
-    files.check()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the analysis gives them again
-        paths = files.paths()
-    for path in set(paths) - set(digests):
-        with path.open("rb") as file:
-            digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
-    cap = files.montage if isinstance(files.montage, str) else None
-    parts = (__version__, [digests[path] for path in paths], files.events, cap)
-    return hashlib.sha256(repr((parts, _describe(options))).encode()).hexdigest()[:16]
+    parts = __version__, files.digest(options, known), _describe(options)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _describe(options: dict[str, Any]) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, Patches):
-            return value.labels
+            return fingerprint(value)
         if isinstance(value, AnyLabel):
             return fingerprint(LabelRecord.from_label(value))
         if isinstance(value, np.ndarray | np.generic):
@@ -271,13 +276,18 @@ def _describe(options: dict[str, Any]) -> str:
 
     settings = {k: v for k, v in options.items() if k not in _INCIDENTAL}
     text = json.dumps(settings, sort_keys=True, default=plain)
-    return repr(json.loads(text, parse_int=float))  # so that 8 and 8.0 are the same
+    return repr(json.loads(text, parse_float=_whole_if_possible))
+
+
+def _whole_if_possible(text: str) -> int | float:
+    """Make 8.0 the same as 8."""
+    return int(number) if (number := float(text)).is_integer() else number
 
 
 def _load(path: Path) -> NLGCConnectivity | None:
     try:
         return read_nlgc(path)
-    except (FileNotFoundError, ValueError):
+    except (OSError, ValueError):
         return None
 
 
@@ -288,13 +298,23 @@ def _compute(
     runner = make_runner(n_jobs)
     try:
         problems = runner.map("Recordings", _analyse, folder, list(tasks.values()))
-    except BrokenExecutor:
-        died = (
-            "A worker was killed before this row was finished, probably for want of "
-            "memory. Run the study again with fewer jobs."
-        )
-        problems = ["" if _load(task.path) else died for task in tasks.values()]
+    except BrokenExecutor:  # which does not tell whose worker it was
+        problems = [
+            "" if _load(task.path) else _analyse_alone(folder, task)
+            for task in tasks.values()
+        ]
     return {number: problem for number, problem in zip(tasks, problems) if problem}
+
+
+def _analyse_alone(folder: Path, task: _Task) -> str:
+    """Do as `_analyse`, in a worker whose end takes no other row with it."""
+    try:
+        return Parallel(2, backend="loky")([delayed(_analyse)(folder, task)])[0]
+    except BrokenExecutor:
+        return (
+            "Its worker was killed, also when it ran alone, probably for want of "
+            "memory. Use a shorter part of it, fewer patches, or a larger machine."
+        )
 
 
 def _analyse(folder: Path, task: _Task) -> str:
@@ -302,7 +322,7 @@ def _analyse(folder: Path, task: _Task) -> str:
     checkpoint = folder / "unfinished" / task.key
     local = {"checkpoint": checkpoint, "n_jobs": 1, "verbose": "warning"}
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
             con = task.files.analyse(**task.options | local)
         messages = dict.fromkeys(one_line(each.message) for each in caught)

@@ -1,5 +1,6 @@
 """The table of a study: a row for each recording."""
 
+import os
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
@@ -44,6 +45,9 @@ _RANGE = re.compile(
     r"([\d.,]+)\s*(?:hz)?\s*(?:[-\u2010-\u2015\u2212]|to)\s*([\d.,]+)\s*(?:hz)?",
     re.IGNORECASE,
 )
+# Spaces, punctuation at either end, and what joins words. "1.5" and "15", or "A+" and
+# "A-", do differ.
+_SLIPS = re.compile(r"""[\s_'"`]|^[,;:]+|[.,;:!?*]+(?=\s*$)|(?<=[^\W\d])[-.](?=\w)""")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,13 +130,14 @@ def _check_header(columns: list[str], written: list[str], path: Path) -> None:
 def _check_no_stray_files(columns: list[str], sheet: Sheet, path: Path) -> None:
     """Raise if a misnamed column would put the template in the place of a file."""
     missing = [name for name in _OPTIONAL_FILES if name not in columns]
-    for cells in sheet.rows.values() if missing else ():
+    for number, cells in sheet.rows.items() if missing else ():
         for name, written, text in zip(columns, sheet.header, cells):
             if name not in _SYNONYMS and text.lower().endswith((".fif", ".gz", ".h5")):
                 raise ValueError(
                     f"{path} has no column {name_some(missing)}, and its column "
-                    f"{written!r} names files that would not be read. Rename that "
-                    "column, or add the missing ones and leave them empty."
+                    f"{written!r} names files that would not be read, as in row "
+                    f"{number}. Rename that column, or add the missing ones and leave "
+                    "them empty."
                 )
 
 
@@ -145,11 +150,16 @@ def _read_row(number: int, columns: list[str], sheet: Sheet, folder: Path) -> Ro
     design = {"subject": cells["subject"]}
     for name, text in cells.items():
         if name and (name not in _SYNONYMS or name in ("band", "event")):
-            design[name] = text.replace(",", ".") if is_number(text) else text
+            design[name] = _describing(text)
     try:
+        if number in sheet.unclosed:
+            raise ValueError("A quotation mark is not closed. Close it, or remove it.")
         _check_cells(columns, values, sheet.delimiter)
         if empty := [name for name in _REQUIRED if not cells[name]]:
             raise ValueError(f"It has nothing under {name_some(empty)}.")
+        for name in design.keys() - _SYNONYMS.keys():
+            if is_number(design[name]):  # raises if it can be read in two ways
+                parse_number(cells[name], name, sheet.delimiter)
         options = {
             name: parse_number(cells[name], name, sheet.delimiter)
             for name in _NUMBERS
@@ -171,9 +181,15 @@ def _read_row(number: int, columns: list[str], sheet: Sheet, folder: Path) -> Ro
     return Row(number=number, design=design, files=files, options=options)
 
 
+def _describing(text: str) -> str:
+    """Return a cell of the design, with numbers and gaps as pandas and R read them."""
+    number = text.replace("\u2212", "-")
+    if is_number(number):
+        return number.replace(",", ".")
+    return "" if text.lower() in ("n/a", "#n/a") else text
+
+
 def _check_cells(columns: list[str], values: list[str], delimiter: str) -> None:
-    if any("\n" in text and text.count(delimiter) >= 3 for text in values):
-        raise ValueError("A quotation mark is not closed, and swallows the next rows.")
     if len(values) <= len(columns) and all(columns[: len(values)]):
         return
     # A decimal comma that split its cell pushes the rest along, be they empty or not.
@@ -221,11 +237,11 @@ def _locate(text: str, folder: Path) -> Path:
     # Windows writes backslashes, and macOS keeps accents apart from their letters.
     spellings = (text, text.replace("\\", "/"))
     paths = [
-        folder / Path(unicodedata.normalize(form, spelling)).expanduser()
+        folder / os.path.expanduser(unicodedata.normalize(form, spelling))
         for spelling in spellings
         for form in ("NFC", "NFD")
     ]
-    return next((path for path in paths if path.exists()), paths[2])
+    return next((path for path in paths if os.path.exists(path)), paths[2])
 
 
 def _check_spellings(rows: list[Row]) -> list[Row]:
@@ -235,7 +251,7 @@ def _check_spellings(rows: list[Row]) -> list[Row]:
     for row in rows:
         for name in ("subject", "group", "condition", "band"):
             text = row.design.get(name, "")
-            plain = "".join(text.casefold().split()).lstrip("0") or text[:1]
+            plain = _SLIPS.sub("", text.casefold()).lstrip("0") or text[:1]
             usual, number = first.setdefault((name, plain), (text, row.number))
             if text != usual and not row.problem:
                 problem = (

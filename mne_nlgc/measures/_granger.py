@@ -13,7 +13,13 @@ from .._core._model import LatentModel
 from .._results._directed import DirectedConnectivity
 from .._results._io import Saved, Storable, as_json
 from .._results._nlgc import NLGCConnectivity
-from .._utils._checks import check_choice, check_int, check_real_array, check_type
+from .._utils._checks import (
+    check_choice,
+    check_int,
+    check_memory,
+    check_real_array,
+    check_type,
+)
 from .._utils._logging import warn
 from .._utils._wording import count
 
@@ -60,8 +66,8 @@ class DirectedSpectrum(Storable, SpectralConnectivity):
         settings: Mapping[str, Any],
     ) -> None:
         super().__init__(
-            data.reshape(len(names) ** 2, -1),
-            freqs=np.asarray(freqs),
+            np.array(data).reshape(len(names) ** 2, -1),
+            freqs=np.array(freqs),
             n_nodes=len(names),
             names=list(names),
             method=method,
@@ -74,6 +80,21 @@ class DirectedSpectrum(Storable, SpectralConnectivity):
             f"<DirectedSpectrum | {self.method}, {count(n_pairs, 'pair')} of "
             f"{self.n_nodes} nodes, {min(self.freqs):.3g}-{max(self.freqs):.3g} Hz>"
         )
+
+    def get_data(self, output: str = "compact") -> np.ndarray:
+        """Return a copy of the values.
+
+        Parameters
+        ----------
+        output : "compact" | "dense" | "raveled"
+            The first two give a matrix for each frequency, the last its rows in a line.
+
+        Returns
+        -------
+        data : ndarray, shape (n_nodes, n_nodes, n_freqs) | (n_nodes**2, n_freqs)
+            Indexed ``[source, target, freq]``.
+        """
+        return super().get_data(output).copy()
 
     def plot(self, *, n_links: int = 12, show: bool = True) -> "Figure":
         """Draw the measure against frequency, in a panel for each link.
@@ -168,7 +189,8 @@ def compute_granger(con: NLGCConnectivity) -> DirectedConnectivity:
         columns=con._columns,
         undirected=con.undirected,
         labels=con.labels,
-    )
+        regions=con._regions(),
+    )._with_metadata(con)
 
 
 def compute_spectrum(
@@ -211,6 +233,11 @@ def compute_spectrum(
     model = _stable_model(con)
     measure = check_choice("measure", measure, ("granger", "pdc", "dtf"))
     freqs = _check_freqs(freqs, con)
+    check_memory(
+        64 * len(freqs) * max(con.n_nodes, len(model.patches)) ** 2,
+        f"A spectrum at {len(freqs):,} frequencies",
+        "Pass fewer freqs.",
+    )
     pairs = con.get_data("dense") != 0
     if measure == "granger":
         values = _influence.spectral_granger(model, pairs, freqs)
@@ -226,7 +253,7 @@ def compute_spectrum(
         names=con.names,
         method=measure,
         settings=con.settings | {"plot_names": dict(zip(con.names, con._plot_names()))},
-    )
+    )._with_metadata(con)
 
 
 def _stable_model(con: NLGCConnectivity) -> LatentModel:

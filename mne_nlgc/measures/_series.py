@@ -20,6 +20,8 @@ from .._utils._wording import count
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MAX_WINDOWS = 10_000
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class NetworkSeries:
@@ -167,6 +169,11 @@ def compute_windows(
         duration = check_number("duration", duration, at_least=2 * sample)
         step = duration if step is None else check_number("step", step, at_least=sample)
         _check_fits("duration", duration, last - first, sample)
+        if (n_windows := (last - first - duration) / step + 1) > _MAX_WINDOWS:
+            raise ValueError(
+                f"step={step:g} s gives {n_windows:,.0f} windows, and at most "
+                f"{_MAX_WINDOWS:,} are analysed. Use a longer step."
+            )
         starts = np.arange(first, last - duration + sample / 2, step)
         windows = np.column_stack([starts, starts + duration])
         return _analyse(instances, forward, noise_cov, windows, sample, options)

@@ -13,7 +13,7 @@ from .._anatomy._patches import Patches
 from .._anatomy._regions import lay_out_patches
 from .._core._influence import spectral_radius
 from .._prepare._eigenmodes import with_eigenmodes
-from .._utils._checks import check_int, check_number, check_seed
+from .._utils._checks import check_int, check_memory, check_number, check_seed
 from .._utils._wording import count
 from ._dynamics import draw_coefs, draw_pairs, run_var
 from ._patterns import focal_patterns, mixture_patterns
@@ -153,6 +153,11 @@ def simulate_network(
     check_number("duration", duration, at_least=2 / sfreq)
     rng = np.random.default_rng(check_seed(random_state))
     sensors = make_sensor_model(forward, noise_cov, sfreq)
+    check_memory(
+        24 * sum(sensors.gain.shape) * duration * sfreq * (n_epochs or 1),
+        f"Simulating {duration * (n_epochs or 1):g} s at {sfreq:g} Hz",
+        "Use a shorter duration, fewer epochs or a lower sfreq.",
+    )
     layout = lay_out_patches(forward, patches, None, None)
     patches = with_eigenmodes(layout, sensors.whitener @ sensors.gain, n_eigenmodes)
 

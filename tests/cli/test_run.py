@@ -103,7 +103,13 @@ def test_a_format_of_several_files(tmp_path, small_study):
     files = InputFiles(
         recordings=(tmp_path / "a.vhdr",), forward=forward, noise_cov=None
     )
-    assert {path.suffix for path in files.paths()} == {".vhdr", ".vmrk", ".eeg", ".fif"}
+    digests = [files.digest({}, {}) for _ in range(2)]
+    (-data).tofile(tmp_path / "a.eeg")
+    digests.append(files.digest({}, {}))
+    with open(tmp_path / "a.vmrk", "a") as file:
+        file.write("Mk1=Bad Interval,,10,5,0\n")
+    digests.append(files.digest({}, {}))
+    assert digests[0] == digests[1] and len(set(digests)) == 3
 
 
 def test_patches_may_name_an_annotation(head, small_study, raw_file, monkeypatch):

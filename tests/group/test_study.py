@@ -1,4 +1,6 @@
 import shutil
+from dataclasses import replace
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -6,7 +8,8 @@ import pandas as pd
 import pytest
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from mne_nlgc.group import read_study, run_study
+from mne_nlgc._analysis._from_files import InputFiles
+from mne_nlgc.group import _study, read_study, run_study
 
 OPTIONS = {"patches": "ico0", "verbose": "error"}
 
@@ -86,15 +89,71 @@ def test_bad_rows_spare_the_others(folder):
         assert list(read_study(folder / "out")[1]["subject"]) == ["007", "007", "8"]
 
 
-def test_a_killed_worker_still_leaves_a_summary(finished, folder, monkeypatch):
+def test_a_path_that_cannot_be_looked_up_spares_the_others(folder):
+    with open(folder / "study.csv", "a") as file:
+        file.write(f"1,rest,~nobody-at-all/a.fif,,\n2,rest,{'x' * 300}.fif,,\n")
+    assert list(rerun(folder)["outcome"]) == ["reused"] * 3 + ["failed"] * 2
+
+
+def test_a_killed_worker_costs_only_its_row(finished, folder, monkeypatch):
     def die(*args):
         raise TerminatedWorkerError
 
-    monkeypatch.setattr("mne_nlgc._core.runtime._runner.Runner.map", die)
-    (folder / "out" / finished[1]["result"][1]).unlink()
+    def run_alone(calls):
+        ((function, (output, task), _),) = calls
+        return die() if "task" in task.path.name else [function(output, task)]
+
+    monkeypatch.setattr(_study, "make_runner", lambda _: SimpleNamespace(map=die))
+    monkeypatch.setattr(_study, "Parallel", lambda *_, **__: run_alone)
+    for name in finished[1]["result"][1:]:
+        (folder / "out" / name).unlink()
     summary = rerun(folder)
-    assert list(summary["outcome"]) == ["reused", "failed", "reused"]
-    assert "fewer jobs" in summary["message"][1]
+    assert list(summary["outcome"]) == ["reused", "failed", "computed"]
+    assert "want of memory" in summary["message"][1]
+
+
+def test_all_that_is_read_is_in_the_key(folder, head, patches):
+    subjects = shutil.copytree(head.subjects_dir, folder / "subjects")
+    path = folder / "8_rest_raw.fif"
+    files = InputFiles(
+        recordings=(path,),
+        forward=folder / "head-fwd.fif",
+        noise_cov=folder / "noise-cov.fif",
+    )
+    keys = []
+
+    def note(**options):
+        keys.append(_study._key(files, {"subjects_dir": subjects} | options, {}))
+
+    note()
+    note(patches=patches)
+    note(patches=replace(patches, n_eigenmodes=1))
+    note(random_state=2**60)
+    note(random_state=2**60 + 1)
+    for changed in (files.noise_cov, *subjects.glob("*/label/?h.aparc.annot")):
+        changed.write_bytes(changed.read_bytes() + bytes(16))
+        note()
+    raw = mne.io.read_raw(path, preload=True)
+    for change in (
+        lambda: raw.annotations.append(1, 1, "BAD"),
+        lambda: raw.info["bads"].append(raw.ch_names[0]),
+    ):
+        change()
+        raw.save(path, overwrite=True)
+        note()
+    assert len(set(keys)) == len(keys) == 10
+
+
+def test_a_damaged_list_of_results(folder):
+    (folder / "out" / "study.json").write_bytes(bytes(100))
+    with pytest.raises(ValueError, match="study.json is damaged. Run the study again"):
+        read_study(folder / "out")
+    assert list(rerun(folder)["outcome"]) == ["reused"] * 3
+
+
+def test_file_names_suit_windows():
+    assert _study.file_stem("AUX.1", 'a:b*?"<>|\\c. ') == "AUX-1_a-b-c"
+    assert _study.file_stem("海" * 99) == "海" * 20
 
 
 def test_refusals(small_study, tmp_path):

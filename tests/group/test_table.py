@@ -76,7 +76,9 @@ def test_windows_paths_and_named_bands(read, tmp_path):
         (",rest,c,f,c,,,30", "nothing under 'subject'"),
         ("9,Rest,c,f,c,,,30", "row 4 has 'rest'"),
         ("7,rest,c,f,c,,,30", "row 3 has '007'"),
-        ('9,"rest,c,f,c,,,30\n10,rest,c,f,c,,,30', "not closed"),
+        ("9,rest.,c,f,c,,,30", "row 4 has 'rest'"),
+        ('9,rest,c,f,c,,,"1,000"', "may mean 1000 or 1"),
+        ('9,"rest,c,f,c,,,30', "not closed"),
     ],
 )
 def test_an_ambiguous_row_is_named_and_spares_the_others(read, line, problem):
@@ -84,6 +86,18 @@ def test_an_ambiguous_row_is_named_and_spares_the_others(read, line, problem):
     assert [row.problem for row in good] == ["", ""]
     assert (bad.number, bad.files) == (5, None)
     assert problem in bad.problem
+
+
+def test_an_open_quote_costs_only_its_row(read):
+    rest = "".join(f"{n},{'x' * 100}.fif,\n" for n in range(3, 1500))
+    rows = read(f'subject,raw,note\n1,a.fif,"two\nlines"\n2,b.fif,"oops\n{rest}')
+    assert len(rows) == 1499 and rows[0].design["note"] == "two\nlines"
+    assert [row.number for row in rows if row.problem] == [3]
+
+
+def test_covariates_are_numbers_or_gaps(read):
+    rows = read("subject;raw;score\n1;a;\u22121,5\n2;b;n/a\n")
+    assert [row.design["score"] for row in rows] == ["-1.5", ""]
 
 
 @pytest.mark.parametrize(

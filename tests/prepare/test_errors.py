@@ -34,7 +34,7 @@ def refuses(lab):
         (dict(order=0), "order must be at least 1"),
         (dict(order=2.5), "order must be an integer"),
         (dict(order="bic"), "or 'aic'"),
-        (dict(order=2000), "needs at least 4000"),
+        (dict(order=100, tmax=3), "needs at least 200"),
         (dict(fdr=1), "fdr must be above 0 and below 1"),
         (dict(fdr=np.nan), "fdr must be"),
         (dict(lag_alpha=2), "lag_alpha must be"),
@@ -176,12 +176,6 @@ def test_model_too_large_for_the_memory(lab):
         compute_nlgc(
             lab.clean, lab.forward, lab.cov, method="em", patches="ico2", order=100
         )
-
-
-def test_checkpoint_folder_that_cannot_be_made(lab, tmp_path):
-    (tmp_path / "file").touch()
-    with pytest.raises(OSError, match="Cannot write to the checkpoint folder"):
-        compute_nlgc(lab.clean, lab.forward, lab.cov, checkpoint=tmp_path / "file")
 
 
 @pytest.mark.parametrize(

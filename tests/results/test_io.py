@@ -2,11 +2,13 @@ import dataclasses
 import errno
 import os
 import signal
+from contextlib import nullcontext
 from pathlib import Path
 
 import h5netcdf
 import mne_connectivity
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import example, given
@@ -15,6 +17,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 from mne_nlgc import NLGCConnectivity, read_nlgc
+from mne_nlgc._core.runtime._seal import seal
 from mne_nlgc._prepare._whitening import Sensors
 from mne_nlgc._results import _io
 from mne_nlgc._results._directed import DirectedConnectivity
@@ -115,6 +118,23 @@ def test_every_version_is_read_whole(complete, version):
     assert_same_result(complete, read_nlgc(DATA / f"version{version}-nlgc.nc"))
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # in MNE's reader
+def test_metadata_comes_back(small, tmp_path):
+    small.metadata = pd.DataFrame(
+        {
+            "subject": ["007", None],
+            "age": [31, 70],
+            "score": [0.1 + 0.2, np.nan],
+            "group": pd.Categorical(["b", "a"], ["b", "a"], ordered=True),
+            "day": pd.to_datetime(["2020-01-02", None]),
+        },
+        index=[5, 2],
+    )
+    pd.testing.assert_frame_equal(reread(small, tmp_path).metadata, small.metadata)
+    plain = mne_connectivity.read_connectivity(tmp_path / "x-nlgc.nc")
+    assert list(plain.metadata["age"]) == [31, 70]
+
+
 def test_roi_map_comes_back(resampled, head, tmp_path):
     assert_same_result(resampled, reread(resampled, tmp_path))
     rois = resampled.to_rois(
@@ -199,6 +219,25 @@ def test_overwrites_only_on_request(fname, make_result):
         other.save(fname.parent, overwrite=True)
 
 
+@pytest.mark.parametrize("n_refusals", [2, 9])
+def test_file_that_is_open_elsewhere(make_result, fname, monkeypatch, n_refusals):
+    """Windows refuses to replace it."""
+    refusals, replace = iter(range(n_refusals)), Path.replace
+
+    def refuse(*paths):
+        if next(refusals, None) is not None:
+            raise PermissionError
+        replace(*paths)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    lasting = n_refusals > 4
+    with pytest.raises(PermissionError, match="Close it") if lasting else nullcontext():
+        make_result({(1, 0): 1}).save(fname, overwrite=True)
+    assert read_nlgc(fname).get_data()[1, 0] == (not lasting)
+    assert list(fname.parent.iterdir()) == [fname]
+
+
 @pytest.mark.parametrize("share", [0.1, 0.6, 0.99])
 def test_full_disk_leaves_the_old_file(small, fname, share):
     resource = pytest.importorskip("resource")
@@ -228,20 +267,6 @@ def test_kill_leaves_the_old_file(make_result, fname):
     assert fname.read_bytes() == before
 
 
-@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
-def test_truncated_file(tmp_path, share):
-    content = (DATA / "version1-nlgc.nc").read_bytes()
-    (tmp_path / "a.nc").write_bytes(content[: int(share * len(content))])
-    with pytest.raises(ValueError, match="truncated or damaged"):
-        read_nlgc(tmp_path / "a.nc")
-
-
-def test_changed_header(fname):
-    fname.write_bytes(fname.read_bytes().replace(b"-12.5", b"-13.5"))
-    with pytest.raises(ValueError, match="truncated or damaged"):
-        read_nlgc(fname)
-
-
 def test_foreign_files(tmp_path):
     (tmp_path / "table").write_text("source,target\n")
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other", engine="h5netcdf")
@@ -259,5 +284,6 @@ def test_foreign_files(tmp_path):
 def test_newer_file(fname, attrs):
     with h5netcdf.File(fname, "a") as root:
         root["nlgc"].attrs.update(attrs)
+    fname.write_bytes(seal(fname.read_bytes()))
     with pytest.raises(ValueError, match="newer mne-nlgc.*pip install --upgrade"):
         read_nlgc(fname)

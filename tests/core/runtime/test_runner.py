@@ -9,10 +9,12 @@ import joblib
 import numpy as np
 import psutil
 import pytest
+from hypothesis import given, settings
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from mne_nlgc._core.runtime._checkpoint import Checkpoint
 from mne_nlgc._core.runtime._runner import Runner
+from tests.fixtures.damage import DAMAGE, damage
 
 SCRIPT = """
 import os, sys, time
@@ -83,6 +85,29 @@ def test_checkpoint_redoes_only_what_is_missing_or_damaged(tmp_path):
     third.unlink()
     assert [result[0] for result in run(calls)] == [0, 5, 6, 7]
     assert calls == [6, 7]
+
+
+@settings(max_examples=50)
+@given(DAMAGE)
+def test_any_damage_to_a_checkpoint_is_redone(tmp_path_factory, how):
+    folder, calls = tmp_path_factory.mktemp("damage"), []
+    Runner(1, checkpoint=Checkpoint(folder)).once("a", record_call, calls)
+    (path,) = folder.iterdir()
+    path.write_bytes(damage(path.read_bytes(), *how))
+    again = Runner(1, checkpoint=Checkpoint(folder)).once("a", record_call, calls)
+    assert list(again) == [0, 2]
+
+
+@pytest.mark.parametrize("lost_midway", [False, True])
+def test_a_checkpoint_that_cannot_be_written_costs_one_warning(tmp_path, lost_midway):
+    folder, said = tmp_path / "steps", []
+    if not lost_midway:
+        folder.touch()
+    runner = Runner(1, checkpoint=Checkpoint(folder, said.append))
+    if lost_midway:
+        folder.rmdir()
+    assert [item for item, _ in runner.map("a", record_call, [], [5, 6])] == [5, 6]
+    assert len(said) == 1 and "Cannot write to the checkpoint" in said[0]
 
 
 def start_and_block(folder, n_jobs):

@@ -1,0 +1,100 @@
+"""Opens a recording, and tells by its content whether it has changed."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._utils._logging import log_level
+from .._utils._wording import one_line
+
+_FIF = (".fif", ".fif.gz")
+_SAMPLES_AT_ONCE = 10**7
+
+
+def read_recording(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
+    """Open any file that `mne.io.read_raw` can, or epochs from MNE or EEGLAB."""
+    name = path.name.lower()
+    with reading(path, "a raw or epochs file"):
+        try:
+            return mne.io.read_raw(path)
+        except (TypeError, ValueError) as error:
+            if name.endswith(_FIF) and not _names_missing_file(error):
+                try:
+                    return mne.read_epochs(path, preload=False)
+                except ValueError as other:
+                    raise (other if _names_missing_file(other) else error) from None
+            if name.endswith(".set") and "read_epochs_eeglab" in str(error):
+                return mne.read_epochs_eeglab(path)
+            raise
+
+
+def digest_recording(inst: mne.io.BaseRaw | mne.BaseEpochs) -> str:
+    """Return a hash of all that was read, from however many files it came."""
+    # Some readers draw new identifiers each time.
+    about = {k: v for k, v in inst.info.items() if k not in ("file_id", "meas_id")}
+    marks = inst.annotations
+    if marks is not None:
+        about["marks"] = marks.onset, marks.duration, marks.description, marks.ch_names
+    if isinstance(inst, mne.BaseEpochs):
+        about["epochs"] = inst.events, inst.event_id, inst.tmin, inst.baseline
+        if inst.metadata is not None:  # events may be chosen by it
+            about["metadata"] = inst.metadata.to_csv()
+        blocks = (inst.get_data(item=i, verbose="error") for i in range(len(inst)))
+    else:
+        about["first_samp"] = inst.first_samp
+        step = _SAMPLES_AT_ONCE // len(inst.ch_names)
+        blocks = (
+            inst.get_data(start=start, stop=start + step, verbose="error")
+            for start in range(0, inst.n_times, step)
+        )
+    digest = hashlib.sha256(json.dumps(about, default=_plain).encode())
+    for block in blocks:
+        digest.update(np.ascontiguousarray(block).data)
+    return digest.hexdigest()
+
+
+@contextmanager
+def reading(path: Path, expected: str) -> Iterator[None]:
+    """Turn whatever a reader raises into an error that names the file."""
+    with warnings.catch_warnings(record=True) as caught, log_level("warning"):
+        warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", ".*does not conform to MNE naming")
+        warnings.simplefilter("ignore", ResourceWarning)
+        try:
+            yield
+        except MemoryError:
+            raise
+        except Exception as error:  # a damaged file can cause any error at all
+            reason = one_line(error)
+            if path.name.lower().endswith(_FIF) and not _names_missing_file(error):
+                reason = _fif_problem(path, expected) or reason
+            raise ValueError(f"Cannot read {path} as {expected}: {reason}") from error
+    for warning in caught:
+        warnings.warn(f"{path.name}: {warning.message}", warning.category, stacklevel=3)
+
+
+def _names_missing_file(error: Exception) -> bool:
+    return isinstance(error, FileNotFoundError) or "does not exist" in str(error)
+
+
+def _fif_problem(path: Path, expected: str) -> str | None:
+    try:
+        kind = mne.what(path)
+    except OSError:
+        return None
+    except Exception:
+        kind = "unknown"
+    if kind == "unknown":
+        return "it is damaged, or not a FIF file."
+    return None if kind in expected else f"it is a FIF file of the kind {kind!r}."
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
