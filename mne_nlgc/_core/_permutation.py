@@ -1,17 +1,18 @@
 """Two-sided permutation tests of many features, with the family-wise error controlled.
 
-Each statistic is a weighted sum over people, divided by a norm that no permutation
-changes. It orders features and permutations exactly as Student's t does, and stays
-finite for a link that everybody has in one condition and nobody in the other.
+Each statistic is a correlation over people. It orders features and permutations
+exactly as Student's t does, and stays finite for a link that everybody has in one
+condition and nobody in the other.
 """
 
+from collections.abc import Callable
 from itertools import combinations, product
 from math import comb
 
 import numpy as np
 
 _TIE = 1e-9  # statistics are at most of the order of 1
-_BLOCK = 500  # permutations at a time, which bounds the memory
+_BLOCK = 2 * 10**6  # statistics at a time, which bounds the memory
 
 
 def permute_pairs(
@@ -52,21 +53,56 @@ def permute_groups(
     return pvalues, n_ties / len(in_first)
 
 
-def _step_down(weights: np.ndarray, values: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Return Westfall and Young's p-values. Row 0 of ``weights`` is as observed."""
+def permute_residuals(
+    values: np.ndarray,
+    design: np.ndarray,
+    n_permutations: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, float]:
+    """Return the same for the last column of a linear model, given the others.
+
+    This is Freedman and Lane's (1983) scheme. ``design``, of shape (n_people,
+    n_columns), has full rank and begins with a constant.
+    """
+    basis = np.linalg.qr(design)[0]
+    residuals = values - basis[:, :-1] @ (basis[:, :-1].T @ values)
+    people = np.arange(len(values))
+    orders = rng.permuted(np.tile(people, (n_permutations + 1, 1)), axis=1)
+    orders[0] = people
+
+    def partial_correlation(orders: np.ndarray, scaled: np.ndarray) -> np.ndarray:
+        *known, tested = (column[orders] for column in basis.T[1:])
+        left = 1 - sum((column @ scaled) ** 2 for column in known)
+        return tested @ scaled / np.sqrt(np.maximum(left, _TIE))
+
+    size = abs(values).max(axis=0)
+    pvalues = _step_down(orders, residuals, size, partial_correlation)
+    # Even data that the column explains in full tie with these orders.
+    ties = abs(basis[orders, -1] @ basis[:, -1]) > 1 - _TIE
+    return pvalues, float(ties.mean())
+
+
+def _step_down(
+    permutations: np.ndarray,
+    values: np.ndarray,
+    size: np.ndarray,
+    statistic: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.matmul,
+) -> np.ndarray:
+    """Return Westfall and Young's p-values. The first permutation is as observed."""
     norms = np.linalg.norm(values, axis=0)
     varied = np.flatnonzero(norms > 1e-12 * size)  # by more than rounding
     scaled = values[:, varied] / norms[varied]
-    observed = abs(weights[0] @ scaled)
+    observed = abs(statistic(permutations[0], scaled))
     rising = np.argsort(observed)
     scaled, observed = scaled[:, rising], observed[rising]
-    n_beyond = np.zeros(len(varied))
-    for start in range(0, len(weights), _BLOCK):
-        null = abs(weights[start : start + _BLOCK] @ scaled)
+    n_beyond, step = np.zeros(len(varied)), _BLOCK // len(norms) + 1
+    for start in range(0, len(permutations), step):
+        null = abs(statistic(permutations[start : start + step], scaled))
         # Each feature competes only with those that are weaker than itself.
         n_beyond += np.sum(
             np.maximum.accumulate(null, axis=1) >= observed - _TIE, axis=0
         )
     pvalues = np.ones(len(norms))
-    pvalues[varied[rising]] = np.maximum.accumulate(n_beyond[::-1])[::-1] / len(weights)
+    n_beyond = np.maximum.accumulate(n_beyond[::-1])[::-1]
+    pvalues[varied[rising]] = n_beyond / len(permutations)
     return pvalues

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import mne
 import numpy as np
@@ -77,6 +77,10 @@ class FlowConnectivity(DirectedConnectivity):
         return self._details or FlowDetails()
 
     @property
+    def _alpha(self) -> float:
+        return self.settings.get("alpha", _ALPHA)
+
+    @property
     def patches(self) -> Patches | None:
         """The nodes, or None if they are regions."""
         return self._known.patches
@@ -138,9 +142,10 @@ class FlowConnectivity(DirectedConnectivity):
         inside = select_freqs(freqs, fmin, fmax)
         return FlowConnectivity(
             spectrum[..., inside].mean(axis=-1, dtype=float),
-            replace(self._known, pvalues=None, neighbours=None, reliability=None),
+            replace(self._known, pvalues=None, reliability=None),
             names=self.names,
             labels=self.labels,
+            measure=self.measure,
             settings=self.settings
             | {"fmin": freqs[inside][0], "fmax": freqs[inside][-1]},
         )._with_metadata(self)
@@ -192,6 +197,7 @@ class FlowConnectivity(DirectedConnectivity):
             FlowDetails(weights=weights, freqs=self.freqs, spectrum=spectrum),
             names=[label.name for label in labels],
             labels=labels,
+            measure=self.measure,
             settings=self.settings | {"to_rois": options},
         )._with_metadata(self)
 
@@ -208,16 +214,17 @@ class FlowConnectivity(DirectedConnectivity):
         return mne.labels_to_stc(self.labels, self.outflow, verbose="error")
 
     def to_data_frame(
-        self, *, alpha: float | None = _ALPHA, **kwargs: Any
+        self, *, alpha: float | Literal["auto"] | None = "auto", **kwargs: Any
     ) -> pd.DataFrame:
         """Return a table of the significant clusters or of all pairs, strongest first.
 
         Parameters
         ----------
-        alpha : float | None
-            The family-wise level. The entries that pass it are joined into clusters,
-            and each cluster's strongest entry is a row. With None, or without a test,
-            every pair is a row, in the direction in which its flow is positive.
+        alpha : float | "auto" | None
+            The family-wise level; ``"auto"`` is 0.05, or that of a group test. The
+            entries that pass it are joined into clusters, and each cluster's strongest
+            entry is a row. With None, or without a test, every pair is a row, in the
+            direction in which its flow is positive.
         **kwargs : dict
             As in :meth:`DirectedConnectivity.to_data_frame`.
 
@@ -230,7 +237,9 @@ class FlowConnectivity(DirectedConnectivity):
             ``source_index`` and ``target_index``.
         """
         if alpha is not None:
-            check_probability("alpha", alpha)
+            alpha = check_probability(
+                "alpha", self._alpha if alpha == "auto" else alpha
+            )
         table = super().to_data_frame(**kwargs)
         ends = table.pop("source_index"), table.pop("target_index")
         if self.pvalues is not None:
@@ -242,7 +251,9 @@ class FlowConnectivity(DirectedConnectivity):
             table["peak_freq"] = self.freqs[inside][peaks]
         if alpha is not None and self.pvalues is not None:
             significant = self.get_data("dense") * (self.pvalues <= alpha)
-            sizes = find_clusters(significant, self._details.neighbours)[ends]
+            if (neighbours := self._known.neighbours) is None:
+                neighbours = np.eye(self.n_nodes, dtype=bool)
+            sizes = find_clusters(significant, neighbours)[ends]
             table = table.assign(n_entries=sizes)[sizes > 0]
         table["source_index"], table["target_index"] = (e[table.index] for e in ends)
         return table.reset_index(drop=True)
@@ -293,7 +304,7 @@ class FlowConnectivity(DirectedConnectivity):
         rows["Test"] = "not tested"
         if self.pvalues is not None:
             n_clusters = len(self.to_data_frame())
-            rows["Test"] = f"{count(n_clusters, 'cluster')} at p <= {_ALPHA}"
+            rows["Test"] = f"{count(n_clusters, 'cluster')} at p <= {self._alpha}"
         if self.reliability is not None:
             rows["Reliability"] = f"split-half r = {self.reliability:.2f}"
         return rows
@@ -315,7 +326,7 @@ class FlowConnectivity(DirectedConnectivity):
 
         tested = n_links is None and self.pvalues is not None
         table = self.to_data_frame(
-            alpha=_ALPHA if tested else None,
+            alpha="auto" if tested else None,
             min_found=min_found,
             max_reversed=max_reversed,
         )

@@ -1,7 +1,9 @@
 """Studies of many recordings: running them, averaging them and comparing them."""
 
+from ._contrast import NetworkContrast
 from ._counts import count_links
-from ._networks import NetworkContrast, average_networks, compare_networks
+from ._covariates import regress_networks
+from ._networks import average_networks, compare_networks
 from ._plot import plot_lobes
 from ._regression import regress_counts
 from ._study import read_study, run_study
@@ -14,5 +16,6 @@ __all__ = [
     "plot_lobes",
     "read_study",
     "regress_counts",
+    "regress_networks",
     "run_study",
 ]

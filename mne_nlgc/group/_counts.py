@@ -11,7 +11,7 @@ from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_choice
 from .._utils._files import PathLike
 from .._utils._wording import name_some
-from ._nodes import as_networks, check_patch_networks
+from ._nodes import as_networks, check_countable, check_patch_networks
 
 Lobes = str | Sequence[str] | Mapping[str, Sequence[str]]
 
@@ -81,6 +81,7 @@ def count_links(
     """
     networks = as_networks("networks", networks)
     check_patch_networks(networks)
+    check_countable(networks)
     rows = pd.DataFrame({"network": range(len(networks))} if design is None else design)
     if len(rows) != len(networks):
         raise ValueError(
@@ -140,19 +141,19 @@ def _count(
     return table
 
 
-def check_columns(counts: Any, names: Sequence[str]) -> None:
+def check_columns(counts: Any, names: Sequence[str], what: str = "counts") -> None:
     """Raise unless ``counts`` is a table that has these columns, with no gaps."""
     if not isinstance(counts, pd.DataFrame):
         raise TypeError(
             f"counts must be a table from count_links, got {type(counts).__name__}."
         )
     if counts.empty:
-        raise ValueError("counts has no rows. Check how they were selected.")
+        raise ValueError(f"{what} has no rows. Check how they were selected.")
     for name in names:
         if name not in counts:
+            hint = " The design given to count_links adds columns." * (what == "counts")
             raise ValueError(
-                f"counts has no column {name!r}, only {list(counts.columns)}. The "
-                "design given to count_links adds columns."
+                f"{what} has no column {name!r}, only {list(counts.columns)}.{hint}"
             )
         if counts[name].isna().any():
             raise ValueError(

@@ -7,37 +7,11 @@ import numpy as np
 
 from .._core._permutation import permute_groups, permute_pairs
 from .._results._directed import DirectedConnectivity
-from .._utils._checks import (
-    check_int,
-    check_memory,
-    check_probability,
-    check_seed,
-    check_type,
-)
+from .._results._flow import FlowConnectivity
+from .._utils._checks import check_type
 from .._utils._files import PathLike
-from .._utils._logging import warn
+from ._contrast import NetworkContrast, PermutationTest
 from ._nodes import Rois, as_networks, stack_networks
-
-
-class NetworkContrast(DirectedConnectivity):
-    """The links that differ between two sets of networks.
-
-    From :func:`compare_networks`. ``get_data("dense")`` is the first set's mean minus
-    the second's where that is significant, and 0 elsewhere. Tables and pictures show
-    those links. All matrices are ``[source, target]``.
-    """
-
-    _kind = "contrast"
-
-    @property
-    def difference(self) -> np.ndarray:
-        """The first set's mean minus the second's, significant or not."""
-        return self._columns["first"] - self._columns["second"]
-
-    @property
-    def pvalues(self) -> np.ndarray:
-        """Two-sided p-values, corrected for the number of links."""
-        return self._columns["pvalue"].copy()
 
 
 def average_networks(
@@ -51,7 +25,7 @@ def average_networks(
 
     Parameters
     ----------
-    networks : list of NLGCConnectivity | mne_connectivity.Connectivity | ndarray
+    networks : list of NLGCConnectivity | FlowConnectivity | Connectivity | ndarray
         Each counts once, and a link that it lacks counts as 0.
     rois : None | str | list of mne.Label | Patches
         The common nodes. A string names an annotation, such as ``"aparc"``, which is
@@ -62,34 +36,48 @@ def average_networks(
     subjects_dir : path-like | None
         The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``.
     measure : "strength" | "count"
-        Whether a link weighs its value, or 1.
+        Whether a link weighs its value, or 1. Flows cannot be counted.
 
     Returns
     -------
-    average : mne_connectivity.Connectivity
+    average : DirectedConnectivity
         The mean, ``[source, target]``, with the table, pictures and ``save`` of a
-        single result. The table's ``share`` is the fraction of the networks in which
-        a link is not 0. ``plot_brain`` draws on the template, or the first person.
+        single result. ``plot_brain`` draws on the template, or the first person. The
+        table's ``share`` is the fraction of the networks in which a link is not 0.
+
+        The mean of flows is a :class:`~mne_nlgc.FlowConnectivity` without p-values.
+        Its ``share`` is the fraction in which the flow has the mean's direction.
+
+    Examples
+    --------
+    >>> average_networks([[[0, 1], [0, 0]], [[0, 0.5], [0, 0]]]).get_data()
+    array([[0.  , 0.75],
+           [0.  , 0.  ]])
     """
     stack = stack_networks(
         as_networks("networks", networks), rois, subjects_dir, measure
     )
-    return DirectedConnectivity(
-        stack.values.mean(axis=0),
+    n_networks, mean = len(stack.values), stack.values.mean(axis=0)
+    details = stack.flow_details(np.full(n_networks, 1 / n_networks))
+    found = stack.values != 0 if details is None else stack.values > 0
+    return (DirectedConnectivity if details is None else FlowConnectivity)(
+        mean,
         names=stack.names,
         labels=stack.labels,
+        regions=stack.regions,
         method="average",
-        measure=f"{stack.measure}, mean of {len(stack.values)}",
-        settings={"n_networks": len(stack.values), "measure": measure},
-        columns={"share": np.mean(stack.values != 0, axis=0)},
+        measure=f"{stack.measure}, mean of {n_networks}",
+        settings=stack.settings | {"n_networks": n_networks, "measure": measure},
+        columns={"share": found.mean(axis=0)},
+        details=details,
     )
 
 
 def compare_networks(
     first: Sequence[Any],
-    second: Sequence[Any],
+    second: Sequence[Any] | None = None,
     *,
-    paired: bool,
+    paired: bool | None = None,
     rois: Rois = None,
     subjects_dir: PathLike | None = None,
     measure: str = "strength",
@@ -97,24 +85,28 @@ def compare_networks(
     n_permutations: int = 10000,
     random_state: int | np.random.Generator | None = 0,
 ) -> NetworkContrast:
-    """Find the links that differ between two conditions or groups, by permutation.
+    """Find the links or flows that differ between conditions or groups, or from 0.
 
-    Each link's statistic is Student's t. The step-down maximum statistic of Westfall
-    and Young keeps the chance of any false alarm, over all links, below ``alpha``.
+    Each entry's statistic is Student's t. Permutations give its p-value. The step-down
+    maximum statistic of Westfall and Young keeps the chance of any false alarm, over
+    all entries, below ``alpha``.
 
     Parameters
     ----------
-    first, second : list of NLGCConnectivity | mne_connectivity.Connectivity | ndarray
-        One network a person in each. Average a person's repeats first.
+    first : list of NLGCConnectivity | FlowConnectivity | Connectivity | ndarray
+        One network a person. Average a person's repeats first.
+    second : list | None
+        The same for the other condition or group. None tests whether the mean of
+        ``first`` differs from 0, which needs signed values such as flows.
     paired : bool
-        True for two conditions of the same people, listed in the same order. False for
-        two groups of different people.
+        Required with ``second``. True for two conditions of the same people, listed in
+        the same order. False for two groups of different people.
     rois : None | str | list of mne.Label | Patches
         The common nodes, as in :func:`average_networks`.
     subjects_dir : path-like | None
         The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``.
     measure : "strength" | "count"
-        Whether a link weighs its value, or 1.
+        Whether a link weighs its value, or 1. Flows cannot be counted.
     alpha : float
         The family-wise error rate.
     n_permutations : int
@@ -127,51 +119,62 @@ def compare_networks(
     contrast : NetworkContrast
         The differences and their corrected p-values.
 
+    See Also
+    --------
+    regress_networks : The same with covariates, or for a number such as age.
+
     Notes
     -----
     The null hypothesis is that the two sets are exchangeable. Groups that differ only
     in their noise or the length of their recordings can differ in the links found.
+
+    Examples
+    --------
+    >>> flows = np.arange(1, 9)[:, None, None] * [[0, 1], [-1, 0]]
+    >>> compare_networks(flows).pvalues
+    array([[1.       , 0.0078125],
+           [0.0078125, 1.       ]])
     """
-    first, second = as_networks("first", first), as_networks("second", second)
-    check_type("paired", paired, bool | np.bool_, "True or False")
-    alpha = check_probability("alpha", alpha)
-    n_permutations = check_int("n_permutations", n_permutations)
-    if paired and len(first) != len(second):
+    first = as_networks("first", first)
+    if second is None:
+        if paired is not None:
+            raise ValueError(f"{paired=} needs second. Give it, or leave out paired.")
+        second = []
+    else:
+        second = as_networks("second", second)
+        check_type("paired", paired, bool | np.bool_, "True or False")
+    n_first, n_second = len(first), len(second)
+    test = PermutationTest(alpha, n_permutations, random_state, n_first + n_second)
+    if paired and n_first != n_second:
         raise ValueError(
-            f"paired=True needs both networks of each person, got {len(first)} and "
-            f"{len(second)}. Leave out those who lack one, or pass paired=False for "
+            f"paired=True needs both networks of each person, got {n_first} and "
+            f"{n_second}. Leave out those who lack one, or pass paired=False for "
             "groups of different people."
         )
-    check_memory(
-        16 * n_permutations * len(first + second),
-        f"n_permutations={n_permutations:,}",
-        "Use fewer.",
-    )
-    rng = np.random.default_rng(check_seed(random_state))
     stack = stack_networks(first + second, rois, subjects_dir, measure)
-    a, b = np.split(stack.values.reshape(len(stack.values), -1), [len(first)])
-    pvalues, smallest = (permute_pairs if paired else permute_groups)(
-        a, b, n_permutations, rng
-    )
-    if smallest > alpha:
-        warn(
-            f"No p-value can fall below {smallest:.2g} with {len(a)} and {len(b)} "
-            f"networks and n_permutations={n_permutations}, so nothing can be "
-            f"significant at alpha={alpha}."
+    if not second and stack.flow is None and stack.values.min() >= 0:
+        raise ValueError(
+            "These networks are never negative, so their mean cannot be tested against "
+            "0. Give second to compare with, or use the results of compute_flow."
         )
-    columns = {"first": a.mean(axis=0), "second": b.mean(axis=0), "pvalue": pvalues}
-    columns = {key: each.reshape(len(stack.names), -1) for key, each in columns.items()}
-    return NetworkContrast(
-        np.where(columns["pvalue"] <= alpha, columns["first"] - columns["second"], 0),
-        names=stack.names,
-        labels=stack.labels,
-        method="paired permutation" if paired else "permutation",
-        measure=f"{stack.measure}, first minus second",
+
+    def permute(values: np.ndarray, *options: Any) -> tuple[np.ndarray, float]:
+        a, b = np.split(values, [n_first])
+        if not second:
+            return permute_pairs(a, np.zeros_like(a), *options)
+        return (permute_pairs if paired else permute_groups)(a, b, *options)
+
+    means = zip(("first", "second"), np.split(stack.values, [n_first]))
+    kind = {None: "one-sample ", True: "paired ", False: ""}[paired]
+    return test.run(
+        stack,
+        permute,
+        np.r_[np.ones(n_first) / n_first, -np.ones(n_second) / n_second],
+        method=f"{kind}permutation",
+        meaning="first minus second" if second else f"mean of {n_first}",
         settings={
-            "n_networks": [len(a), len(b)],
+            "n_networks": [n_first, n_second] if second else n_first,
             "measure": measure,
-            "alpha": alpha,
-            "n_permutations": n_permutations,
         },
-        columns=columns,
+        means={key: each.mean(axis=0) for key, each in means} if second else None,
     )

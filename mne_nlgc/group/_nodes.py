@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,12 @@ from .._anatomy._fsaverage import find_subjects_dir
 from .._anatomy._labels import HEMIS, AnyLabel, LabelRecord, label_vertices
 from .._anatomy._patches import Patches
 from .._anatomy._subjects import subject_folder
+from .._results._directed import DirectedConnectivity
+from .._results._flow import FlowConnectivity, FlowDetails
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_choice, check_real_array
 from .._utils._files import PathLike
+from ._flows import Flows, gather_flows
 
 Rois = str | Sequence[AnyLabel] | Patches | None
 
@@ -34,14 +37,29 @@ class Stack:
         The nodes.
     labels : list of mne.Label | None
         The nodes on one cortex, for pictures.
+    regions : sequence of str | None
+        Their anatomical names, if they have others.
     measure : str
         What the values are.
+    flow : Flows | None
+        What flows have beside their matrices. None for links.
     """
 
     values: np.ndarray
     names: list[str]
     labels: list[AnyLabel] | None
+    regions: Sequence[str] | None
     measure: str
+    flow: Flows | None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a combination of the networks keeps of their settings."""
+        return {} if self.flow is None else self.flow.settings
+
+    def flow_details(self, weights: np.ndarray) -> FlowDetails | None:
+        """Return the details of a weighted sum of the flows."""
+        return None if self.flow is None else self.flow.combine(weights)
 
 
 def as_networks(name: str, networks: Any) -> list[Any]:
@@ -60,43 +78,59 @@ def stack_networks(
 ) -> Stack:
     """Return the networks on ``rois``, or else on the nodes of the first."""
     check_choice("measure", measure, ("strength", "count"))
+    if measure == "count":
+        check_countable(networks)
     if rois is None and _have_own_grids(networks):
         rois = networks[0].patches
     if rois is None:
         stack = _stack_by_name(networks)
         if measure == "strength":
             return stack
-        found = (stack.values != 0).astype(float)
-        return Stack(
-            values=found, names=stack.names, labels=stack.labels, measure="Links"
-        )
+        return replace(stack, values=(stack.values != 0) * 1.0, measure="Links")
 
     check_patch_networks(networks)
+    patches = rois if isinstance(rois, Patches) else None
     rois = rois.labels if isinstance(rois, Patches) else rois
+    options = {} if measure == "strength" else {"measure": measure}
     mapped = [
-        con.to_rois(_rois_of(con, rois, subjects_dir), subjects_dir, measure=measure)
+        con.to_rois(_rois_of(con, rois, subjects_dir), subjects_dir, **options)
         for con in networks
     ]
     stack = _stack_by_name(mapped)
-    labels = stack.labels if isinstance(rois, str) else list(rois or ())
-    return Stack(
-        values=stack.values, names=stack.names, labels=labels, measure=stack.measure
-    )
+    if patches is not None:
+        flow = stack.flow and stack.flow.on_patches(patches, networks)
+        stack = replace(stack, regions=patches.anatomical_names, flow=flow)
+    return stack if isinstance(rois, str) else replace(stack, labels=list(rois or ()))
+
+
+def check_countable(networks: list[Any]) -> None:
+    """Raise if there is a flow among the networks."""
+    if any(isinstance(con, FlowConnectivity) for con in networks):
+        raise ValueError(
+            "A flow has a value for every pair, and so no links to count. Average or "
+            "compare its values, for lobes those of to_rois(groups='lobes')."
+        )
 
 
 def check_patch_networks(networks: list[Any]) -> None:
     """Raise unless every network can be mapped onto regions."""
     for index, con in enumerate(networks):
-        if not isinstance(con, NLGCConnectivity):
+        if not _has_patches(con):
             raise TypeError(
-                "Regions need the results of compute_nlgc or read_nlgc, and network "
-                f"{index} is a {type(con).__name__}."
+                "Regions need the results of compute_nlgc, compute_flow or read_nlgc, "
+                f"whose nodes are patches. Network {index} is a {type(con).__name__} "
+                "without any."
             )
+
+
+def _has_patches(con: Any) -> bool:
+    is_result = isinstance(con, NLGCConnectivity | FlowConnectivity)
+    return is_result and con.patches is not None
 
 
 def _have_own_grids(networks: list[Any]) -> bool:
     """Tell whether the patches' names are mere numbers on different cortices."""
-    if not all(isinstance(con, NLGCConnectivity) for con in networks):
+    if not all(map(_has_patches, networks)):
         return False
     first = networks[0].patches
     numbered = all(re.fullmatch(r"patch\d+-[lr]h", name) for name in first.names)
@@ -115,21 +149,24 @@ def _have_own_grids(networks: list[Any]) -> bool:
 
 def _stack_by_name(networks: list[Any]) -> Stack:
     matrices, names = zip(*map(_matrix_and_names, networks))
-    values = []
-    for index, (matrix, own) in enumerate(zip(matrices, names)):
+    orders = []
+    for index, own in enumerate(names):
         if odd := set(own) ^ set(names[0]):
             raise ValueError(
                 f"Networks 0 and {index} have different nodes: only one has "
                 f"{min(odd)!r}. Pass rois='aparc' to compare them by region."
             )
         order = [own.index(name) for name in names[0]]
-        values.append(matrix[np.ix_(order, order)])
+        orders.append(np.ix_(order, order))
     first = networks[0]
     return Stack(
-        values=np.array(values),
+        values=np.array([matrix[order] for matrix, order in zip(matrices, orders)]),
         names=names[0],
         labels=getattr(first, "labels", None),
-        measure=getattr(first, "measure", "Strength"),
+        regions=first._regions() if isinstance(first, DirectedConnectivity) else None,
+        # An average of averages need not say so twice.
+        measure=getattr(first, "measure", "Strength").partition(", mean of")[0],
+        flow=gather_flows(networks, orders),
     )
 
 

@@ -2,9 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,17 +11,9 @@ from scipy import linalg, stats
 
 from .._utils._extras import import_extra
 from ._counts import check_columns
+from ._terms import Term, design_matrix, levels_of, make_terms
 
 _NEVER = 1e-6  # of the mean count; a smaller fitted count is on its way to 0
-
-
-@dataclass(frozen=True, eq=False)
-class _Term:
-    """The columns of a factor or an interaction in the design matrix."""
-
-    factors: tuple[str, ...]
-    columns: np.ndarray
-    contrast: str  # what the rate ratio compares, if there is one column
 
 
 def regress_counts(
@@ -89,14 +79,15 @@ def regress_counts(
         raise ValueError(f"The column {response!r} must hold numbers of at least 0.")
 
     # Settled on the whole table, so that every model has the same reference.
-    levels = {name: _levels(counts[name]) for name in factors}
+    levels = {name: levels_of(counts[name]) for name in factors}
     rows = []
     for key, part in (
         counts.groupby(by, sort=False, observed=True) if by else [((), counts)]
     ):
-        terms = _make_terms(part, levels, interactions)
         people = pd.factorize(part[subject])[0]
-        _check_design(terms, people.max() + 1)
+        terms = make_terms(
+            part, levels, n_people=people.max() + 1, interactions=interactions
+        )
         tests = _test_terms(part[response].to_numpy(float), terms, people)
         rows += [dict(zip(by, key)) | test for test in tests]
     table = pd.DataFrame(rows)
@@ -104,73 +95,19 @@ def regress_counts(
     return table
 
 
-def _levels(column: pd.Series) -> list[Any] | None:
-    """Return a categorical column's values, the reference first; None for numbers."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return list(column.cat.categories)
-    return None if column.dtype.kind in "fiu" else list(column.unique())
-
-
-def _make_terms(
-    part: pd.DataFrame, levels: dict[str, list[Any] | None], interactions: bool
-) -> list[_Term]:
-    terms = []
-    for name, known in levels.items():
-        values = part[name].to_numpy()
-        if len(present := set(values)) < 2:
-            raise ValueError(
-                f"The factor {name!r} is always {values[0]!r} within one model. Leave "
-                "it out of factors, or out of by."
-            )
-        if known is None:
-            columns = (values - values.mean())[:, None]
-            terms.append(_Term((name,), columns, f"one more {name}"))
-            continue
-        reference, *others = (level for level in known if level in present)
-        columns = np.column_stack([values == level for level in others]).astype(float)
-        terms.append(_Term((name,), columns, f"{others[0]} / {reference}"))
-    for one, two in combinations(list(terms), 2) if interactions else ():
-        columns = (one.columns[:, :, None] * two.columns[:, None]).reshape(
-            len(part), -1
-        )
-        contrast = f"({one.contrast}) x ({two.contrast})"
-        terms.append(_Term(one.factors + two.factors, columns, contrast))
-    return terms
-
-
-def _design(terms: Sequence[_Term], n_rows: int) -> np.ndarray:
-    return np.column_stack([np.ones(n_rows), *(term.columns for term in terms)])
-
-
-def _check_design(terms: list[_Term], n_people: int) -> None:
-    for index, term in enumerate(terms):
-        design = _design(terms[: index + 1], len(term.columns))
-        if np.linalg.matrix_rank(design) < design.shape[1]:
-            raise ValueError(
-                f"The term {':'.join(term.factors)!r} cannot be told from those before "
-                "it: some combination of values never occurs. Leave a factor out, pass "
-                "interactions=False, or convert a column of numbers with astype(float)."
-            )
-    if n_people <= design.shape[1]:
-        raise ValueError(
-            f"A model with {design.shape[1]} coefficients needs more people than that, "
-            f"got {n_people}. Use fewer factors, or pass interactions=False."
-        )
-
-
 def _test_terms(
-    response: np.ndarray, terms: list[_Term], people: np.ndarray
+    response: np.ndarray, terms: list[Term], people: np.ndarray
 ) -> list[dict[str, Any]]:
     @cache
-    def fit(included: frozenset[_Term]) -> np.ndarray:
+    def fit(included: frozenset[Term]) -> np.ndarray:
         ordered = [term for term in terms if term in included]
-        return _fit_means(response, _design(ordered, len(response)))
+        return _fit_means(response, design_matrix(ordered, len(response)))
 
     tests = []
     for term in terms:
         degree = len(term.factors)
         given = [t for t in terms if t is not term and len(t.factors) <= degree]
-        nuisance = _design(given, len(response))
+        nuisance = design_matrix(given, len(response))
         statistic, dof = _score_test(
             response, fit(frozenset(given)), nuisance, term.columns, people
         )
