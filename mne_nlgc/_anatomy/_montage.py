@@ -12,7 +12,7 @@ from .._utils._wording import name_some
 
 Positions = dict[str, np.ndarray]
 
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
 def builtin_montage(name: str) -> mne.channels.DigMontage | None:
@@ -43,7 +43,7 @@ def standard_positions(ch_names: Sequence[str]) -> Positions:
     found = match_electrodes(ch_names, head_positions(montage))
     # Caps that number their electrodes by bundle have an A1, a C3 and an F7 too, in
     # other places. Their bundles stop short of the letter O.
-    posterior = any(_parse(name)[0].startswith(("o", "p")) for name in found)
+    posterior = any(split_name(name)[0].startswith(("o", "p")) for name in found)
     return found if posterior or 2 * len(found) > len(ch_names) else {}
 
 
@@ -55,8 +55,8 @@ def match_electrodes(
     ``"Fc5."``, ``"EEG FC5-REF"`` and ``"FC5-A1"`` all are FC5. Channels that name
     another reference than the rest, such as ``"A2-A1"``, are left out.
     """
-    known = {_parse(name)[0]: position for name, position in electrodes.items()}
-    parsed = {name: pair for name in ch_names if (pair := _parse(name))[0] in known}
+    known = {split_name(name)[0]: position for name, position in electrodes.items()}
+    parsed = {name: pair for name in ch_names if (pair := split_name(name))[0] in known}
     if not parsed:
         return {}
     references = Counter(reference for _, reference in parsed.values())
@@ -75,10 +75,10 @@ def match_electrodes(
     }
 
 
-def _parse(name: str) -> tuple[str, str]:
+def split_name(name: str) -> tuple[str, str]:
     """Return a channel's electrode and reference, each in one spelling."""
     words = re.findall(r"[^\W_]+'?", re.sub(r"^\s*eeg", "", name.lower())) or [""]
     electrode, *rest = words
     if electrode.isalpha() and rest and rest[0].isdigit():  # as in "Ch 12"
         electrode += rest.pop(0)
-    return _OLD_NAMES.get(electrode, electrode), "".join(rest).removeprefix("ref")
+    return OLD_NAMES.get(electrode, electrode), "".join(rest).removeprefix("ref")

@@ -33,7 +33,9 @@ def place_electrodes(info: mne.Info) -> tuple[Positions, str]:
         for channel, kind in zip(info["chs"], info.get_channel_types())
         if kind == "eeg"
     ]
-    if any(each["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR for each in channels):
+    n_channels = len(channels)
+    channels = [c for c in channels if c["coil_type"] != FIFF.FIFFV_COIL_EEG_BIPOLAR]
+    if len(channels) <= n_channels / 2:
         raise ValueError(
             "The EEG has bipolar channels, which the template head cannot model. Pass "
             "the recording as it was before set_bipolar_reference."

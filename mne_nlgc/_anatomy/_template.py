@@ -18,6 +18,7 @@ from ._fsaverage import SUBJECT, head_to_mri, make_source_space, template_subjec
 from ._placement import fit_head, place_electrodes
 
 _SPACING = "ico4"
+_SAME_PLACE = 0.003  # m; the fit of a cap shifts a little when channels are dropped
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,7 +80,28 @@ def fit_template_head(
     """
     check_type("info", info, mne.Info, "an mne.Info, such as raw.info")
     with log_level(verbose):
-        return fit_template(info, set(info.get_channel_types()))[0]
+        head, assumed = fit_template(info, set(info.get_channel_types()))
+        if others := assumed.get("not_scalp"):
+            logger.info(f"Leaving out {name_some(others, 20)}: no place on the scalp")
+    return head
+
+
+def has_fitted_electrodes(forward: mne.Forward, info: mne.Info) -> bool:
+    """Tell whether ``forward`` has the electrodes of ``info`` moved to the template."""
+    if forward["src"][0].get("subject_his_id") != SUBJECT:
+        return False
+    try:
+        placed = place_electrodes(info)[0]
+    except ValueError:
+        return False
+    channels = [each for each in forward["info"]["chs"] if each["ch_name"] in placed]
+    if not channels:
+        return False
+    to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
+    found = apply_trans(to_mri, [channel["loc"][:3] for channel in channels])
+    expected = np.array([placed[channel["ch_name"]] for channel in channels])
+    found *= np.linalg.norm(expected) / np.linalg.norm(found)  # MEG scales the head
+    return bool(np.median(np.linalg.norm(found - expected, axis=1)) < _SAME_PLACE)
 
 
 @single_thread()
@@ -88,6 +110,11 @@ def fit_template(
 ) -> tuple[TemplateHead, dict[str, Any]]:
     """Return the head for the channels of some ``types``, and what it assumes."""
     meg, eeg = bool(types & {"mag", "grad"}), "eeg" in types
+    if "csd" in types and not (meg or eeg):
+        raise ValueError(
+            "The template head cannot model current source density (CSD). Pass the EEG "
+            "as it was before compute_current_source_density."
+        )
     if not (meg or eeg):
         raise ValueError(
             "The template head is for MEG and scalp EEG, and the channels are of the "
@@ -111,7 +138,6 @@ def fit_template(
     if others := [
         n for n in kinds if eeg and kinds[n] == "eeg" and n not in electrodes
     ]:
-        logger.info(f"Leaving out {name_some(others, 20)}: no place on the scalp")
         assumed["not_scalp"] = others
     info = _placed(info, electrodes, meg)
     subjects_dir = template_subjects_dir()

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 
 from .._core._model import Artefacts
-from ._channels import rows_of
+from ._names import rows_of
 from ._whitening import Sensors
 
 #: The centres of an adult's eyes, in head coordinates and metres.

@@ -11,7 +11,9 @@ from .._core._model import Recording
 from .._utils._checks import check_real_array
 from .._utils._logging import log_level
 from ._artefacts import artefact_fields
+from ._channels import check_same_sensors
 from ._forward import check_forward, normal_gain
+from ._names import match_names
 from ._pipeline import Prepared, prepare_stretches
 from ._segments import as_list
 from ._settings import Settings
@@ -36,6 +38,9 @@ def prepare_as_fitted(
             forward = fit_template(info, set(sensors.ch_types))[0].forward
     gain = _whitened_gain(forward, sensors, patches)
     forward = forward if isinstance(forward, mne.Forward) else None
+    if forward is not None:
+        channels = dict(zip(sensors.ch_names, sensors.ch_types))
+        check_same_sensors([item.info for item in as_list(inst)], forward, channels)
     recording = Recording(
         segments=segments,
         gain=gain,
@@ -63,7 +68,8 @@ def _whitened_gain(forward: Any, sensors: Sensors, patches: Patches) -> np.ndarr
         gain = check_real_array("forward", forward)
     else:
         check_forward(forward)
-        if set(sensors.ch_names) <= set(forward.ch_names):
+        found = match_names(sensors.ch_names, forward.ch_names)
+        if len(found) == len(sensors.ch_names):
             gain = normal_gain(forward, sensors.ch_names)
     n_sources = max(members.max() for members in patches.members) + 1
     if (

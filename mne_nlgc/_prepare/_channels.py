@@ -8,10 +8,13 @@ import numpy as np
 
 from .._utils._checks import check_real_array
 from .._utils._logging import logger, warn
-from .._utils._wording import name_some
+from .._utils._wording import count, name_some
+from ._names import match_names, rows_of
+from ._positions import check_positions
+from ._reference import ELECTRODE_TYPES, reference_fields
 
-SENSOR_TYPES = ("mag", "grad", "eeg", "seeg", "ecog", "dbs")
-_MAX_MOVEMENT = 0.01  # m, of the head between pooled recordings
+SENSOR_TYPES = ("mag", "grad", *ELECTRODE_TYPES)
+_MANY = 0.15  # share of the channels whose loss is worth a warning
 
 
 def pick_names(info: mne.Info, picks: Any) -> list[str]:
@@ -30,56 +33,76 @@ def common_channels(
     infos: Sequence[mne.Info],
     forward: mne.Forward,
     noise_cov: mne.Covariance,
-    picks: Any,
+    picked: Sequence[str],
 ) -> dict[str, str]:
     """Return the type of each channel to analyse, by name.
 
     The names are sorted, so that the order in no input can affect the result.
     """
     types = dict(zip(infos[0]["ch_names"], infos[0].get_channel_types()))
-    wanted = [n for n in pick_names(infos[0], picks) if types[n] in SENSOR_TYPES]
+    wanted = [n for n in picked if types[n] in SENSOR_TYPES]
     if not wanted:
         raise ValueError(
-            "No MEG or EEG channel is among "
-            f"{'the data' if picks is None else 'picks'}. Check picks and the channel "
-            "types (inst.set_channel_types)."
+            "No MEG or EEG channel is among the data that were picked. Check picks and "
+            "the channel types (inst.set_channel_types)."
         )
-    holders = {f"recording {i}": info["ch_names"] for i, info in enumerate(infos)}
-    holders["the forward model"] = forward["sol"]["row_names"]
-    holders["the noise covariance"] = noise_cov.ch_names
+    holders: dict[str, tuple[Sequence[str], Sequence[str]]] = {
+        f"recording {i}": (info["ch_names"], info["bads"])
+        for i, info in enumerate(infos)
+    }
+    holders["the forward model"] = forward["sol"]["row_names"], forward["info"]["bads"]
+    holders["the noise covariance"] = noise_cov.ch_names, noise_cov["bads"]
     names = set(wanted)
-    for holder, held in holders.items():
-        if names.isdisjoint(held):
+    good = names.difference(infos[0]["bads"])
+    for holder, (held, bads) in holders.items():
+        rows = match_names(wanted, held)
+        if not rows:
             raise ValueError(
                 f"The data and {holder} have no channel in common: the data have "
-                f"{name_some(sorted(names), 3)}, and {holder} has "
+                f"{name_some(sorted(wanted), 3)}, and {holder} has "
                 f"{name_some(held, 3)}. Compute it from this recording, or rename the "
                 "channels."
             )
-        if absent := sorted(names.difference(held)):
-            logger.info(f"Leaving out {name_some(absent)}: not in {holder}")
-        names.intersection_update(held)
-    bads = {
-        name for item in (*infos, forward["info"], noise_cov) for name in item["bads"]
-    }
-    if marked := sorted(names & bads):
-        logger.info(f"Leaving out {name_some(marked)}: marked as bad")
-    names -= bads
+        if other := [(n, held[row]) for n, row in rows.items() if held[row] != n]:
+            logger.info(
+                f"Matching {count(len(other), 'channel')} that {holder} spells "
+                f"differently, such as {other[0][0]!r} to {other[0][1]!r}"
+            )
+        if marked := sorted(n for n in names if n in rows and held[rows[n]] in bads):
+            logger.info(f"Leaving out {name_some(marked)}: marked as bad")
+        lost = names.difference(rows).union(marked) & good
+        names = names.intersection(rows).difference(marked)
+        if lost and len(names) > 1:
+            report_lost(sorted(lost), len(good), f"absent or bad in {holder}")
     if len(names) < 2:
         raise ValueError(
             f"Only {len(names)} good channels are common to the data, the forward "
             "model and the noise covariance. Check picks, and the bads of all three."
         )
-    if any(types[name] in ("mag", "grad") for name in names):
+    channels = {name: types[name] for name in sorted(names)}
+    check_same_sensors(infos, forward, channels)
+    return channels
+
+
+def check_same_sensors(
+    infos: Sequence[mne.Info], forward: mne.Forward, channels: dict[str, str]
+) -> None:
+    """Compare the compensation and the sensors' places in data and forward model."""
+    if {"mag", "grad"}.intersection(channels.values()):
         _check_compensation(infos, forward)
-        _check_head_positions(infos)
-    return {name: types[name] for name in sorted(names)}
+    check_positions(infos, forward, channels)
 
 
-def rows_of(held: Sequence[str], ch_names: Sequence[str]) -> np.ndarray:
-    """Return where each of ``ch_names`` stands in ``held``."""
-    index = {name: row for row, name in enumerate(held)}
-    return np.array([index[name] for name in ch_names])
+def report_lost(lost: Sequence[str], n_channels: int, reason: str) -> None:
+    """Say which channels are left out, in a warning if they are many."""
+    if len(lost) <= max(_MANY * n_channels, 2):
+        logger.info(f"Leaving out {name_some(lost)}: {reason}")
+        return
+    warn(
+        f"Leaving out {len(lost)} of {n_channels} channels ({name_some(lost)}): "
+        f"{reason}. Check their names and positions, and that all inputs are of this "
+        "recording. If that is intended, choose the others with picks."
+    )
 
 
 def covariance_matrix(noise_cov: mne.Covariance, ch_names: Sequence[str]) -> np.ndarray:
@@ -92,17 +115,16 @@ def covariance_matrix(noise_cov: mne.Covariance, ch_names: Sequence[str]) -> np.
 def removed_fields(holders: Sequence[Any], channels: dict[str, str]) -> np.ndarray:
     """Return the fields to project out, shape (n_channels, n_fields).
 
-    They are those of the projectors in ``holders``, applied or not, and the one that
-    is equal on all EEG channels. A change of reference adds only that field, so without
-    it data, gain and covariance agree whichever reference each of them has.
+    They are those of the projectors in ``holders``, applied or not, and those of the
+    references. A change of reference adds only such a field, so without
+    them data, gain and covariance agree whichever reference each of them has.
     """
-    fields = [np.array([kind == "eeg" for kind in channels.values()], dtype=float)]
+    fields = reference_fields(channels)
     for projector in (p for holder in holders for p in holder["projs"]):
+        rows = match_names(list(channels), projector["data"]["col_names"])
         for vector in projector["data"]["data"]:
-            weights = dict(zip(projector["data"]["col_names"], vector))
-            fields.append(
-                np.array([weights.get(name, 0.0) for name in channels], float)
-            )
+            weights = [vector[rows[name]] if name in rows else 0 for name in channels]
+            fields.append(np.array(weights, float))
     unique = np.unique(fields, axis=0)
     return unique[unique.any(axis=1)].T
 
@@ -116,15 +138,3 @@ def _check_compensation(infos: Sequence[mne.Info], forward: mne.Forward) -> None
                 f"{expected}. Call apply_gradient_compensation({expected}) on the data "
                 "and on the noise recording, or compute the forward model again."
             )
-
-
-def _check_head_positions(infos: Sequence[mne.Info]) -> None:
-    known = [info["dev_head_t"]["trans"] for info in infos if info["dev_head_t"]]
-    origins = np.array([np.linalg.inv(trans)[:3, 3] for trans in known]).reshape(-1, 3)
-    moved = np.linalg.norm(origins[:, None] - origins, axis=2).max(initial=0)
-    if moved > _MAX_MOVEMENT:
-        warn(
-            f"The head lies up to {1e3 * moved:.0f} mm apart in these recordings, and "
-            "one forward model cannot fit them all. Bring them to one position with "
-            "mne.preprocessing.maxwell_filter(destination=...), or analyse each alone."
-        )

@@ -14,6 +14,7 @@ from .._utils._checks import check_real_array
 from .._utils._logging import log_level, logger, warn
 from .._utils._wording import name_some
 from ._channels import SENSOR_TYPES, removed_fields
+from ._reference import ELECTRODE_TYPES
 from ._segments import Instance, Stretch, find_stretches, list_instances, read_checked
 
 ChannelDelays: TypeAlias = (
@@ -25,7 +26,6 @@ ChannelDelays: TypeAlias = (
 )
 
 _MEG = ("mag", "grad")
-_ELECTRODES = tuple(kind for kind in SENSOR_TYPES if kind not in _MEG)
 _WINDOW = 2.0  # s
 _BLOCK = 8.0  # s; longer than the brain's rhythms stay in phase
 _MAX_DURATION = 180.0  # s, beyond which the brain's lags limit the estimate, not noise
@@ -81,7 +81,7 @@ def estimate_channel_delays(
         bads = {name for item in instances for name in item.info["bads"]}
         found: dict[str, float] = {}
         failures = []
-        for label, kinds in (("MEG channels", _MEG), ("electrodes", _ELECTRODES)):
+        for label, kinds in (("MEG channels", _MEG), ("electrodes", ELECTRODE_TYPES)):
             good = {n: k for n, k in types.items() if k in kinds and n not in bads}
             if not good:
                 continue
@@ -194,7 +194,9 @@ def _clear_delays(
     stretches: Sequence[Stretch], channels: dict[str, str], inst: Instance
 ) -> dict[str, float]:
     """Return the electrodes' delays if they are clearly there; MEG has none."""
-    electrodes = {name: kind for name, kind in channels.items() if kind in _ELECTRODES}
+    electrodes = {
+        name: kind for name, kind in channels.items() if kind in ELECTRODE_TYPES
+    }
     if not electrodes or not stretches:
         return {}
     try:
@@ -279,7 +281,7 @@ def _lost_fields(
 
     Aligning would fill them with the data's derivative, which would hide the rank.
     """
-    rows = np.isin(list(channels.values()), _ELECTRODES)
+    rows = np.isin(list(channels.values()), ELECTRODE_TYPES)
     if np.sum(rows) <= mixed.shape[1] or sample.shape[1] < 2 * np.sum(rows):
         return np.zeros((len(rows), 0))
     lost = core.empty_directions(sample[rows] @ sample[rows].T, mixed[rows])
@@ -293,7 +295,7 @@ def _mixed_fields(
     infos = [item.info for item in instances]
     active = [proj for info in infos for proj in info["projs"] if proj["active"]]
     fields = [removed_fields([{"projs": active}], dict.fromkeys(channels, "misc"))]
-    for kind in _ELECTRODES:
+    for kind in ELECTRODE_TYPES:
         members = np.array([own == kind for own in channels.values()])
         if members.any():
             data = sample[members]

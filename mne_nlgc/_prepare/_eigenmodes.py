@@ -86,7 +86,7 @@ def make_patches(
             "an mne.Covariance (patches is a keyword)",
         )
         layout = lay_out_patches(forward, patches, atlas, subjects_dir)
-        channels = common_channels([info], forward, noise_cov, None)
+        channels = common_channels([info], forward, noise_cov, info["ch_names"])
         noise = covariance_matrix(noise_cov, list(channels))
         sensors = make_sensors(
             channels, noise, removed_fields([info, noise_cov], channels)

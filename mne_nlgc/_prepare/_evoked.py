@@ -5,7 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy import fft, special
 
-_N_DIMS = 10  # strongest dimensions in which a response is sought
+from .._utils._logging import logger, warn
+
 _ALPHA = 1e-6
 
 
@@ -18,6 +19,46 @@ def group_trials(conditions: Sequence[Hashable | None]) -> list[list[int]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
+def decide_evoked(
+    option: bool | str,
+    segments: Sequence[np.ndarray],
+    conditions: Sequence[Hashable | None],
+    band: tuple[float, float] = (0.0, 0.5),
+) -> bool:
+    """Return whether to subtract the evoked response, and tell the user."""
+    groups = group_trials(conditions)
+    if option is True and not groups:
+        raise ValueError(
+            "remove_evoked=True needs Epochs with at least two trials of one event. "
+            "Leave it out for continuous data."
+        )
+    found = option is True or has_evoked(segments, groups, band)
+    if found and option:
+        logger.info("Removing the evoked response of each kind of event")
+    elif found:
+        warn(
+            "The trials share an evoked response, which remove_evoked=False leaves in. "
+            "A difference in its latency will look like a link. Leave the option out, "
+            "or skip the response with tmin."
+        )
+    elif groups:
+        logger.info("Found no evoked response, so none is removed")
+    grouped = {index for group in groups for index in group}
+    alone = [
+        None if condition is None or index in grouped else segment.shape[1]
+        for index, (condition, segment) in enumerate(zip(conditions, segments))
+    ]
+    if has_evoked(segments, group_trials(alone), band) or (
+        found and option and any(alone)
+    ):
+        warn(
+            "The evoked response stays in the trials that are the only one of their "
+            "event, and can look like a link. Drop them, or give trials that share a "
+            "response one event code in one Epochs (mne.epochs.combine_event_ids)."
+        )
+    return bool(found and option)
+
+
 def has_evoked(
     segments: Sequence[np.ndarray], groups: list[list[int]], band: tuple[float, float]
 ) -> bool:
@@ -28,7 +69,7 @@ def has_evoked(
     """
     surprises = []
     for group in groups:
-        trials = np.array([segments[index][:_N_DIMS] for index in group])
+        trials = np.array([segments[index] for index in group])
         n_times = trials.shape[-1]
         # Differences flatten the spectrum, so that coefficients are nearly independent.
         fourier = fft.rfft(np.diff(trials))

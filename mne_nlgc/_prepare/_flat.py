@@ -1,8 +1,6 @@
 """Spans in which an amplifier recorded nothing, such as the padding of an EDF file."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,12 +19,7 @@ def without_flat_spans(stretches: Sequence[Stretch]) -> list[Stretch]:
             continue
         edges = [0, *_flat_spans(stretch).ravel().tolist(), stretch.n_times]
         kept += [
-            replace(
-                stretch,
-                read=partial(_read_from, stretch.read, start),
-                n_times=stop - start,
-                tmin=stretch.tmin + start / stretch.sfreq,
-            )
+            stretch.part(start, stop)
             for start, stop in zip(edges[::2], edges[1::2])
             if start < stop
         ]
@@ -47,9 +40,3 @@ def _flat_spans(stretch: Stretch) -> np.ndarray:
         repeats[start + 1 : start + block.shape[1]] = same
     spans = np.flatnonzero(np.diff(repeats)).reshape(-1, 2) + [0, 1]
     return spans[spans[:, 1] - spans[:, 0] >= _MIN_DURATION * stretch.sfreq]
-
-
-def _read_from(
-    read: Callable[[int, int], np.ndarray], offset: int, start: int, stop: int
-) -> np.ndarray:
-    return read(offset + start, offset + stop)

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._utils._wording import name_some
-from ._channels import rows_of
+from ._names import rows_of
 
 
 def check_forward(forward: Any) -> None:

@@ -27,10 +27,13 @@ from ._channels import (
     covariance_matrix,
     pick_names,
     removed_fields,
+    report_lost,
 )
 from ._flat import without_flat_spans
 from ._forward import check_forward, check_gain, normal_gain
+from ._reference import without_derivations
 from ._segments import Instance, Stretch, array_stretch, find_stretches, list_instances
+from ._survey import survey
 
 BandOptions = tuple[float | None, float | None, float | None]  # fmin, fmax, sfreq
 
@@ -124,12 +127,15 @@ def mne_inputs(
         assumed["highpass"] = highpass
         logger.info(f"Leaving out slow drift, below {highpass:g} Hz")
     limits = _rank_limits(rank, instances)
+    names = without_derivations(infos, pick_names(infos[0], picks))
     if forward is None:
-        names = pick_names(infos[0], picks)
         head, about = fit_template(infos[0], set(infos[0].get_channel_types(names)))
         forward, assumed = head.forward, about | assumed
-        picks = [name for name in names if name in head.info.ch_names] or names
-    channels = common_channels(infos, forward, noise_cov, picks)
+        unplaced = [name for name in names if name in about.get("not_scalp", ())]
+        if lost := [name for name in unplaced if name not in infos[0]["bads"]]:
+            report_lost(lost, len(names), "no place on the scalp")
+        names = [name for name in names if name in head.info.ch_names] or names
+    channels = common_channels(infos, forward, noise_cov, names)
     stretches = find_stretches(instances, list(channels), *window)
     if as_recorded:
         duration = _duration(stretches)
@@ -146,7 +152,7 @@ def mne_inputs(
         gain=normal_gain(forward, list(channels)),
         noise=covariance_matrix(noise_cov, list(channels)),
         removed=removed_fields([*infos, noise_cov], channels),
-        stretches=stretches,
+        stretches=survey(stretches, list(channels)),
         rereferenced=all(info["custom_ref_applied"] for info in infos),
         assumed=assumed,
         highpass=highpass,
@@ -219,7 +225,7 @@ def array_stretches(data: Any, sfreq: float, n_channels: int) -> list[Stretch]:
                 f"channel for each row of the gain, got trials of shape {trial.shape}. "
                 "The order is (data, gain, noise_cov, patch_index)."
             )
-    return [
+    stretches = [
         array_stretch(
             trial,
             sfreq,
@@ -228,6 +234,7 @@ def array_stretches(data: Any, sfreq: float, n_channels: int) -> list[Stretch]:
         )
         for index, trial in enumerate(trials)
     ]
+    return survey(stretches, [str(row) for row in range(n_channels)])
 
 
 def _noise_matrix(noise_cov: Any, n_channels: int) -> np.ndarray:

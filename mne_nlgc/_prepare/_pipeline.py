@@ -15,6 +15,7 @@ from .._utils._checks import check_choice, check_n_eigenmodes
 from .._utils._logging import logger
 from ._artefacts import artefact_fields
 from ._band import Band, cut_offs, filter_to_band, refine_band
+from ._baseline import without_brain_noise
 from ._delays import (
     ChannelDelays,
     choose_delays,
@@ -23,9 +24,11 @@ from ._delays import (
     with_delays,
 )
 from ._eigenmodes import with_eigenmodes
-from ._evoked import group_trials, has_evoked, independent_trials, subtract_evoked
+from ._evoked import decide_evoked, group_trials, independent_trials, subtract_evoked
 from ._flat import without_flat_spans
 from ._inputs import Inputs, array_stretches, mne_inputs
+from ._reference import check_no_derivations
+from ._roughness import check_one_reference
 from ._segments import (
     Stretch,
     as_list,
@@ -36,9 +39,11 @@ from ._segments import (
 )
 from ._settings import Settings
 from ._spectrum import estimate_spectrum, find_lines, remove_drift, remove_lines
+from ._survey import survey
 from ._whitening import Sensors, make_sensors
 
 _MIN_LENGTH = 8  # samples in a segment
+_N_EVOKED_DIMS = 10  # the strongest, in which an evoked response is sought
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,14 +152,11 @@ def prepare_inputs(
     remove_evoked = check_choice("remove_evoked", remove_evoked, ("auto", True, False))
     sfreq, min_length = inputs.band.sfreq, max(_MIN_LENGTH, 2 * requirements.n_lags)
     stretches = drop_short(inputs.stretches, sfreq, min_length)
-    groups = group_trials([stretch.condition for stretch in stretches])
-    if remove_evoked is True and not groups:
-        raise ValueError(
-            "remove_evoked=True needs Epochs with at least two trials of one event. "
-            "Leave it out for continuous data."
-        )
+    conditions = [stretch.condition for stretch in stretches]
+    groups = group_trials(conditions)
     segments = load_stretches(stretches, list(inputs.channels), sfreq)
     _high_pass(segments, sfreq, inputs.highpass)
+    inputs = without_brain_noise(inputs, segments, groups)
     sensors = make_sensors(
         inputs.channels,
         inputs.noise,
@@ -164,6 +166,7 @@ def prepare_inputs(
         rereferenced=inputs.rereferenced,
     )
     _check_no_dropout(segments, stretches)
+    check_one_reference(inputs, segments)
     _whiten(segments, sensors)
     _check_samples(segments, inputs.band, requirements, len(inputs.channels))
 
@@ -171,8 +174,12 @@ def prepare_inputs(
     lines = find_lines(spectrum)
     band = refine_band(inputs.band, spectrum, lines)
     low, high = band.limits
-    if remove_evoked == "auto":
-        remove_evoked = has_evoked(segments, groups, (low / sfreq, high / sfreq))
+    remove_evoked = decide_evoked(
+        remove_evoked,
+        [segment[:_N_EVOKED_DIMS] for segment in segments],
+        conditions,
+        (low / sfreq, high / sfreq),
+    )
     settings = Settings(
         sfreq=sfreq,
         fmin=low,
@@ -238,8 +245,10 @@ def prepare_stretches(
     else:
         instances = list_instances(inst)
         stretches = find_stretches(instances, names, settings.tmin, settings.tmax)
+        check_no_derivations([item.info for item in instances], names)
         if "head" in settings.assumed:
             stretches = without_flat_spans(stretches)
+        stretches = survey(stretches, names)
         channels = dict(zip(names, sensors.ch_types))
         delays = recall_delays(settings.channel_delays, instances, stretches, channels)
         stretches = with_delays(stretches, delays, names)
@@ -311,7 +320,8 @@ def _check_samples(
             f"Too few samples: the data have {total} at {band.sfreq:g} Hz, and a model "
             f"of {n_dims} dimensions from {low:.3g} to {high:.3g} Hz needs at least "
             f"{needed} ({needed / band.sfreq:.3g} s), in trials long enough to resolve "
-            "that band. Pass more data, widen the band, or lower the order."
+            "that band. Pass more data, widen the band with fmin and fmax, raise the "
+            "model's rate with sfreq (model_sfreq for arrays), or lower order or rank."
         )
 
 
@@ -326,5 +336,3 @@ def _log(settings: Settings, n_patches: int) -> None:
     )
     for low, high in settings.stop_bands:
         logger.info(f"Leaving out {low:.3g} to {high:.3g} Hz: a notch or line noise")
-    if settings.remove_evoked:
-        logger.info("Removing the evoked response of each kind of event")

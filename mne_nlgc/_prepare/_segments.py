@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import mne
@@ -11,7 +12,9 @@ import numpy as np
 
 from .._utils._checks import check_memory, check_number, check_real_array
 from .._utils._logging import logger, warn
-from .._utils._wording import name_some
+from .._utils._wording import count, name_some
+from ._breaks import clean_spans, joins_in_trials
+from ._names import match_names
 from ._resample import resample, resampled_length
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
@@ -31,6 +34,8 @@ class Stretch:
         Their rate in Hz.
     tmin : float
         Time of the first sample in s, as in ``inst.times``.
+    onset : float | None
+        Time of the first sample in s by the amplifier's clock, if that is known.
     place : str
         Which trial or recording this is, for messages.
     condition : tuple of int | None
@@ -45,6 +50,7 @@ class Stretch:
     n_times: int
     sfreq: float
     tmin: float = 0.0
+    onset: float | None = None
     place: str = ""
     condition: tuple[int, int] | None = None
     run: int = 0
@@ -57,6 +63,7 @@ class Stretch:
             read=lambda first, last: self.read(start + first, start + last),
             n_times=stop - start,
             tmin=self.tmin + start / self.sfreq,
+            onset=None if self.onset is None else self.onset + start / self.sfreq,
         )
 
 
@@ -95,7 +102,7 @@ def find_stretches(
     """Return the trials, and what lies between the bad spans and joins of a Raw."""
     stretches: list[Stretch] = []
     for number, inst in enumerate(instances):
-        index = {name: position for position, name in enumerate(inst.ch_names)}
+        index = match_names(ch_names, inst.ch_names)
         if missing := [name for name in ch_names if name not in index]:
             raise ValueError(
                 f"The data lack the channels {name_some(missing)}. Pass a recording "
@@ -124,7 +131,9 @@ def drop_short(stretches: list[Stretch], sfreq: float, minimum: int) -> list[Str
         raise ValueError(
             "Too few samples: the longest trial or unbroken stretch has "
             f"{max(lengths)} at {sfreq:g} Hz, and each needs at least {minimum} "
-            f"({minimum / sfreq:.3g} s). Use longer trials or a lower order."
+            f"({minimum / sfreq:.3g} s). Use longer trials, a wider tmin and tmax, a "
+            "lower order, or a higher model rate: sfreq (model_sfreq for arrays) can "
+            f"be up to {min(s.sfreq for s in stretches):g}."
         )
     kept = [s for s, length in zip(stretches, lengths) if length >= minimum]
     if n_short := len(stretches) - len(kept):
@@ -193,6 +202,9 @@ def _time_window(
         first, n_times = 0.0, int(inst.n_times)
     else:
         first, n_times = inst.times[0], len(inst.times)
+    if isinstance(inst, mne.EpochsArray) and len(inst):
+        # A tmin between two samples can give it a time more than it has samples.
+        n_times = inst.get_data(item=0, verbose="error").shape[-1]
     last = first + (n_times - 1) / sfreq
     ends = []
     for name, time, default in (("tmin", tmin, first), ("tmax", tmax, last)):
@@ -215,7 +227,7 @@ def _raw_stretches(
         return raw.get_data(picks, offset + first, offset + last, verbose="error")
 
     sfreq = raw.info["sfreq"]
-    for first, last in _clean_spans(raw, start, stop):
+    for first, last in clean_spans(raw, start, stop):
         # An annotation in seconds can miss a blanked sample at either end by rounding.
         if first > start and not np.isfinite(read(first, 0, 1)).all():
             first += 1
@@ -227,28 +239,9 @@ def _raw_stretches(
                 n_times=last - first,
                 sfreq=sfreq,
                 tmin=first / sfreq,
+                onset=raw.first_time + first / sfreq,
                 place=place,
             )
-
-
-def _clean_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, int]]:
-    """Return the ranges of samples between annotations of bad spans and joins."""
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    gaps = sorted(
-        (round(onset * sfreq), round((onset + duration) * sfreq))
-        for onset, duration, text in zip(
-            notes.onset - raw.first_time,
-            np.nan_to_num(notes.duration),
-            notes.description,
-        )
-        if text.lower().startswith(("bad", "edge"))
-    )
-    spans = []
-    for first, last in [*gaps, (stop, stop)]:
-        if start < min(first, stop):
-            spans.append((start, min(first, stop)))
-        start = max(start, last)
-    return spans
 
 
 def _trials(
@@ -267,15 +260,44 @@ def _trials(
         # Reading lazy epochs applies their rejection limits to the object itself.
         inst = inst.copy().drop_bad(verbose="error")
     trials = _TrialReader(inst, picks, start)
+    joins = joins_in_trials(inst, start, stop)
+    n_broken = sum(map(bool, joins))
+    # The pieces of a trial keep its evoked response, so a few are better left out.
+    split = n_broken > len(joins) / 4
+    if n_broken:
+        logger.info(
+            f"{'Splitting' if split else 'Leaving out'} {count(n_broken, 'epoch')} "
+            "with a break in time"
+        )
+    onsets = _event_times(inst) + tmin
     for index, code in enumerate(inst.events[:, 2]):
-        yield Stretch(
+        trial = Stretch(
             read=partial(trials.read, index),
             n_times=stop - start,
             sfreq=sfreq,
             tmin=tmin,
+            onset=float(onsets[index]),
             place=f" in epoch {index}{place}",
             condition=(number, int(code)),
         )
+        if not joins[index]:
+            yield trial
+        elif split:
+            for span in pairwise([0, *joins[index], trial.n_times]):
+                yield replace(trial.part(*span), condition=None)
+
+
+def _event_times(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return the events in s; they count samples at the rate before any resampling."""
+    samples = epochs.events[:, 0]
+    if not samples.any():
+        return np.zeros(len(samples))
+    # MNE shows that rate only in how it places an annotation within an epoch.
+    row = int(np.abs(samples).argmax())
+    with mne.use_log_level("error"):
+        probe = epochs[row].set_annotations(mne.Annotations(-1e7, 2e7, "clock"))
+    (((onset, *_),),) = probe.get_annotations_per_epoch()
+    return samples * (probe.annotations.onset[0] - onset) / samples[row]
 
 
 class _TrialReader:

@@ -112,7 +112,8 @@ def find_lines(spectrum: Spectrum) -> list[float]:
     tone, far narrower than a rhythm, which only long stretches can show.
     """
     freqs, level, step = spectrum.freqs, spectrum.total, spectrum.freqs[0]
-    padded = np.pad(level, 3, mode="reflect")
+    # Mirrored at its start, any falling spectrum would have a peak there.
+    padded = np.pad(np.pad(level, (0, 3), mode="reflect"), (3, 0), mode="edge")
     height = level - np.maximum(padded[:-6], padded[6:])
     lines = []
     for peak in np.flatnonzero(level == ndimage.maximum_filter1d(level, 5)):
@@ -120,7 +121,7 @@ def find_lines(spectrum: Spectrum) -> list[float]:
         offset = 0.5 * (before - after) / min(before - 2 * at + after, -1e-9)
         freq = float(freqs[peak] + step * offset)
         off_mains = min(abs(freq - m * max(round(freq / m), 1)) for m in MAINS)
-        if off_mains < max(step / 2, 0.25):
+        if off_mains < np.clip(step / 2, 0.25, 1.0):
             needed = 3.0
         else:
             needed = (

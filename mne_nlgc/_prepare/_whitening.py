@@ -8,6 +8,7 @@ from scipy import linalg
 
 from .._utils._logging import logger, warn
 from .._utils._wording import name_some
+from ._reference import ELECTRODE_TYPES
 
 _ROUNDING = 1e-13  # of the largest eigenvalue, in double precision
 _GAP = 1e3  # between two successive eigenvalues, where a rank ends
@@ -46,11 +47,11 @@ def make_sensors(
     """Return the whitener of ``channels``, whose rows are principal axes of the data.
 
     ``removed`` (n_channels, n_fields) holds the fields to project out, and ``rank``
-    an upper limit for some types of channel. ``rereferenced`` says that one flat EEG
-    channel is the reference, and not a dead electrode.
+    an upper limit for some types of channel. ``rereferenced`` says that one flat
+    electrode is the reference, and not dead.
     """
     names, types = np.array(list(channels)), np.array(list(channels.values()))
-    scale = _type_scales(noise, names, types)
+    scale = type_scales(noise, names, types)
     square = np.outer(scale, scale)
     noise = noise * square
     excluded = removed * scale[:, None]
@@ -61,7 +62,7 @@ def make_sensors(
         unusable = _unusable_channels(pooled, names, types, rereferenced)
         excluded = np.hstack([excluded, np.eye(len(names))[:, unusable]])
         excluded = np.hstack([excluded, *_beyond_rank(pooled, excluded, types, rank)])
-    basis = _complement(excluded)
+    basis = complement(excluded)
     covered = basis @ _noise_span(basis.T @ noise @ basis)
     if runs:
         basis = basis @ _data_span(basis.T @ pooled @ basis)
@@ -85,7 +86,7 @@ def make_sensors(
     )
 
 
-def _type_scales(noise: np.ndarray, names: np.ndarray, types: np.ndarray) -> np.ndarray:
+def type_scales(noise: np.ndarray, names: np.ndarray, types: np.ndarray) -> np.ndarray:
     """Return factors that bring all types of channel to a like size.
 
     One factor for a whole type leaves its orthogonal projections orthogonal.
@@ -134,10 +135,16 @@ def _unusable_channels(
             "The data are flat: every channel is constant or zero. Check that the "
             "recording was read and scaled correctly."
         )
-    if flat.any() and list(types[flat]) != ["eeg"]:
+    kinds = list(types[flat])  # each type of electrode can hold its reference
+    if len(set(kinds).intersection(ELECTRODE_TYPES)) < len(kinds):
+        several = (
+            "If they are the references of different channels, pass the data with one "
+            "reference for all. Otherwise add"
+        )
         raise ValueError(
             "These channels are flat (constant or zero): "
-            f"{name_some(list(names[flat]))}. Add them to info['bads']."
+            f"{name_some(list(names[flat]))}. {several if rereferenced else 'Add'} "
+            "them to info['bads']."
         )
     if flat.any() and not rereferenced:
         logger.info(
@@ -164,11 +171,11 @@ def _beyond_rank(
     groups = {"all": list(types), "meg": ["mag", "grad"]}
     for kind, limit in (rank or {}).items():
         others = np.eye(len(types))[:, ~np.isin(types, groups.get(kind, [kind]))]
-        basis = _complement(np.hstack([excluded, others]))
+        basis = complement(np.hstack([excluded, others]))
         yield basis @ np.linalg.eigh(basis.T @ gram @ basis)[1][:, :-limit]
 
 
-def _complement(fields: np.ndarray) -> np.ndarray:
+def complement(fields: np.ndarray) -> np.ndarray:
     """Return an orthonormal basis of all that is orthogonal to ``fields``."""
     if not fields.shape[1]:
         return np.eye(len(fields))

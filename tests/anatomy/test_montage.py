@@ -64,7 +64,8 @@ def test_caps_that_cannot_be_placed(standard):
     with pytest.raises(ValueError, match="same few positions"):
         placed(info_at(np.ones((11, 3)), NAMES))
     info = info_at(standard, NAMES)
-    info["chs"][0]["coil_type"] = mne.io.constants.FIFF.FIFFV_COIL_EEG_BIPOLAR
+    for channel in info["chs"]:
+        channel["coil_type"] = mne.io.constants.FIFF.FIFFV_COIL_EEG_BIPOLAR
     with pytest.raises(ValueError, match="bipolar channels"):
         placed(info)
 

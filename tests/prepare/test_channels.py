@@ -170,10 +170,10 @@ def test_runs_of_different_rank(lab, join):
 
 
 def test_runs_with_the_head_elsewhere_warn(lab):
-    moved = lab.raw
+    moved = lab.raw.crop(30)
     moved.info["dev_head_t"]["trans"][2, 3] += 0.02
     with pytest.warns(RuntimeWarning, match="up to 20 mm apart"):
-        lab.prepare([lab.clean, moved])
+        lab.prepare([lab.raw.crop(0, 29), moved])
 
 
 def test_interpolated_channel_lowers_the_rank(lab):
@@ -226,5 +226,7 @@ def test_maxwell_filtered_file(data_dir, cov_name):
     forward = mne.read_forward_solution(folder / "sample-ico4-fwd.fif")
     cov = mne.read_cov(folder / cov_name)
     cov["projs"] = []
-    got = prepare(raw, forward, cov, patches="ico0", sfreq=raw.info["sfreq"])
+    # The second file is not what its name says: it matches the subject's own data.
+    with pytest.warns(RuntimeWarning, match="hold the brain's ongoing activity"):
+        got = prepare(raw, forward, cov, patches="ico0", sfreq=raw.info["sfreq"])
     assert 60 <= got.settings.rank <= 69

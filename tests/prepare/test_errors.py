@@ -107,8 +107,6 @@ def test_flat_and_complex_data(lab, refuses):
 
 
 def test_nothing_left(lab, refuses):
-    copies = mne.EpochsArray(np.array([lab.clean.get_data()] * 3), lab.clean.info)
-    refuses("3 trials of one event are identical", copies)
     refuses(
         "No samples are left", lab.raw.set_annotations(mne.Annotations(0, 60, "BAD"))
     )

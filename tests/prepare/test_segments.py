@@ -89,7 +89,7 @@ def test_lazy_epochs_with_rejection_and_baseline(lab, tmp_path):
 
 def test_recordings_of_different_rates_and_kinds_are_pooled(lab):
     fast = lab.raw_of(lab.upsampled(200), 200.0)
-    epochs = mne.EpochsArray(trials(lab, 2), lab.clean.info)
+    epochs = mne.EpochsArray(trials(lab, 2)[..., ::-1], lab.clean.info)
     recording = lab.prepare([fast, epochs]).recording
     assert recording.sfreq == 50
     assert [s.shape[1] for s in recording.segments] == [3000, 1500, 1500]
@@ -112,7 +112,8 @@ def test_evoked_response_of_each_event_is_removed(lab, n_trials):
         for data in (ongoing, ongoing + responses[codes])
     )
     assert not lab.prepare(plain).settings.remove_evoked
-    assert len(lab.prepare(locked, remove_evoked=False).recording.segments) == n_trials
+    with pytest.warns(RuntimeWarning, match="remove_evoked=False leaves in"):
+        assert lab.prepare(locked, remove_evoked=False).settings.n_segments == n_trials
     got = lab.prepare(locked)
     lab.assert_same(got, lab.prepare(plain, remove_evoked=True))
 

@@ -134,12 +134,9 @@ def _localize(
     The whitened dimensions stand in for channels, so that the solver works with the
     same projections, reference and rank as `compute_nlgc`.
     """
-    gain, names = (
-        prepared.recording.gain,
-        list(prepared.sensors.ch_names[: len(samples)]),
-    )
-    forward = prepared.forward
+    gain, forward = prepared.recording.gain, prepared.forward
     assert forward is not None  # this method takes no arrays
+    names = forward.ch_names[: len(samples)]
     left, right = (hemi["vertno"] for hemi in forward["src"])
     used = np.unique(np.concatenate(prepared.patches.members))
     vertices = [
@@ -153,6 +150,10 @@ def _localize(
         model = mne.forward.restrict_forward_to_stc(model, inside)
         model["sol"]["data"] = gain[:, used]
         evoked = mne.EvokedArray(samples, mne.create_info(names, 1.0, "mag"))
+        # The stand-ins have no compensation grade, and none of them is bad.
+        model["info"]["bads"] = []
+        for channel, plain in zip(model["info"]["chs"], evoked.info["chs"]):
+            channel.update(coil_type=plain["coil_type"], kind=plain["kind"])
         white = mne.make_ad_hoc_cov(evoked.info, std={"mag": 1.0})
         if inverse == "champagne":
             stc = mne.inverse_sparse.gamma_map(

@@ -1,0 +1,94 @@
+"""Breaks in time: those that annotations mark, and jumps that nothing marks."""
+
+import math
+import re
+
+import mne
+import numpy as np
+
+# As MNE, EEGLAB, BrainVision, EDF+ and Nihon Kohden name them. An export to
+# BrainVision puts a type such as "Comment/" before the name.
+_JOIN = re.compile(
+    r"(^|/)\s*((bad[ _]|edge[ _])?boundary$|-99(\.0)?$|new segment|dc correction"
+    r"|recording (starts|ends)|(segment: )?rec start)",
+    re.IGNORECASE,
+)
+_BAD = re.compile(r"(comment/)?(bad|edge)", re.IGNORECASE)
+_JUMP = 6.0  # times the usual change from one sample to the next
+_SETTLING = 0.2  # s, over which a filter or a resampler spreads a step
+
+
+def clean_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, int]]:
+    """Return the ranges of samples between annotations of bad spans and joins."""
+    notes, sfreq = raw.annotations, raw.info["sfreq"]
+    gaps = []
+    for onset, duration, text in zip(
+        notes.onset - raw.first_time, np.nan_to_num(notes.duration), notes.description
+    ):
+        if _BAD.match(text):
+            gaps.append((round(onset * sfreq), round((onset + duration) * sfreq)))
+        elif _JOIN.search(text):  # EEGLAB's duration is that of what was cut out
+            gaps.append((_sample_after(onset * sfreq),) * 2)
+    spans = []
+    for first, last in [*sorted(gaps), (stop, stop)]:
+        if start < min(first, stop):
+            spans.append((start, min(first, stop)))
+        start = max(start, last)
+    return spans
+
+
+def joins_in_trials(epochs: mne.BaseEpochs, start: int, stop: int) -> list[list[int]]:
+    """Return, for each trial, the samples after ``start`` that follow a join."""
+
+    def is_join(text: str) -> bool:
+        return bool(_JOIN.search(text)) or text.lower().startswith(("edge", "bad_acq"))
+
+    notes, sfreq = epochs.annotations, epochs.info["sfreq"]
+    if notes is None or not any(map(is_join, notes.description)):
+        return [[] for _ in epochs.events]
+    joins = []
+    for own in epochs.get_annotations_per_epoch():
+        samples = {
+            _sample_after((onset - epochs.times[start]) * sfreq)
+            for onset, _, text in own
+            if is_join(text)
+        }
+        joins.append(sorted(n for n in samples if 0 < n < stop - start))
+    return joins
+
+
+def steady_spans(
+    changes: np.ndarray, sfreq: float, joined: tuple[bool, bool]
+) -> list[tuple[int, int]]:
+    """Return the ranges of samples between jumps, given the samples' differences.
+
+    A jump is one sudden change that lasts, as where runs with different offsets meet.
+    ``joined`` says which ends lie at a marked break, where a filter may have spread
+    such a step into the data.
+    """
+    start, stop = 0, changes.shape[1] + 1
+    reach = min(max(round(_SETTLING * sfreq), 4), stop // 8)
+    if reach < 4:
+        return [(start, stop)]
+    size = np.sqrt(np.einsum("ij,ij->j", changes, changes))
+    if not (usual := np.median(size)):
+        return [(start, stop)]
+    large = np.flatnonzero(size > _JUMP * usual)
+    if joined[0]:
+        start = int(large[large < reach].max(initial=-1)) + 1
+    if joined[1]:
+        stop = int(large[large >= stop - 1 - reach].min(initial=stop - 1)) + 1
+    edges = [start]
+    for index in large[(large >= start + reach) & (large < stop - 1 - reach)].tolist():
+        around = slice(index - reach, index + reach + 1)
+        if size[index] > 3 * np.sort(size[around])[-2]:
+            level = np.cumsum(changes[:, around], axis=1)
+            shift = level[:, reach:].mean(axis=1) - level[:, :reach].mean(axis=1)
+            if np.linalg.norm(shift - changes[:, index]) < size[index] / 2:
+                edges.append(index + 1)
+    return list(zip(edges, [*edges[1:], stop]))
+
+
+def _sample_after(position: float) -> int:
+    """Round up, since EEGLAB marks a join halfway between two samples."""
+    return math.ceil(position - 0.25)

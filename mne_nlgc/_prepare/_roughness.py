@@ -1,0 +1,54 @@
+"""EEG whose channels were given different references, which no header records.
+
+The skull blurs the brain's fields, so they vary smoothly over the scalp. A reference
+for each side adds a step at the midline, and one for each channel leaves little smooth.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._utils._logging import warn
+from ._inputs import Inputs
+from ._positions import locations
+
+_MIN_CHANNELS = 16
+_STEP = 3.0  # times the mean rough power; real EEG with one reference had up to 1.7
+_ROUGH = 0.5  # share of the power; such EEG had up to 0.41
+
+
+def check_one_reference(inputs: Inputs, segments: Sequence[np.ndarray]) -> None:
+    """Warn if EEG that was referenced anew does not look as one reference leaves it."""
+    names = [name for name, kind in inputs.channels.items() if kind == "eeg"]
+    if not inputs.rereferenced or inputs.forward is None or len(names) < _MIN_CHANNELS:
+        return
+    rows = np.isin(list(inputs.channels), names)
+    lag = max(round(inputs.band.sfreq / 50), 1)  # differences play down blinks
+    changes = (part[rows, lag:] - part[rows, :-lag] for part in segments)
+    gram = np.sum([change @ change.T for change in changes], axis=0)
+    centre = np.eye(len(names)) - 1 / len(names)
+    gain = centre @ inputs.gain[rows]
+    rough = centre @ np.linalg.eigh(gain @ gain.T)[1][:, : -len(names) // 3]
+    inner = rough.T @ gram @ rough
+    # Midline electrodes may go with either side, or with both.
+    across = locations(inputs.forward["info"], names)[:, 0]
+    steps = np.array([across < -0.005, across > 0.005]) @ rough
+    power = np.sum(steps * (steps @ inner), axis=1)
+    if (power > _STEP * np.sum(steps**2, axis=1) * inner.trace() / len(inner)).any():
+        _warn("has a step between left and right, as a reference for each side gives")
+        return
+    if gram.sum() < 1e-6 * gram.trace():  # the average reference
+        return
+    floor = np.median(np.linalg.eigvalsh(inner))  # sensor noise is rough too
+    total = np.trace(centre @ gram)
+    structured = total - floor * len(names)
+    if inner.trace() - floor * len(inner) > _ROUGH * structured > _ROUGH * total / 3:
+        _warn("is too rough over the scalp for the brain, as bipolar channels are")
+
+
+def _warn(finding: str) -> None:
+    warn(
+        f"The EEG {finding}. A forward model needs one reference for all channels. If "
+        "set_eeg_reference was given a dict, pass the data as they were before that. "
+        "Otherwise look for bad channels and muscle."
+    )
