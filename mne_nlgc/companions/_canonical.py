@@ -1,7 +1,7 @@
 """Canonical Granger causality between groups of signals."""
 
 from itertools import combinations
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from .._utils._checks import check_choice, check_int, check_probability, check_s
 from .._utils._logging import log_level, warn
 from .._utils._runner import make_runner
 from ._checks import check_independent, check_permutations, correlate, lagged_segments
+from ._samples import ongoing_activity
 from ._signals import read_groups
 
 _TITLES = {
@@ -95,6 +96,9 @@ def compute_canonical_gc(
     n_permutations: int = 0,
     fdr: float = 0.05,
     n_components: int = 4,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    remove_evoked: bool | Literal["auto"] = "auto",
     random_state: int | np.random.Generator | None = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
@@ -129,6 +133,12 @@ def compute_canonical_gc(
         The false discovery rate over the pairs (Benjamini-Hochberg), when tested.
     n_components : int
         For source estimates, the number of principal components of each label.
+    tmin, tmax : float | None
+        The part of the recording or of each trial to use, both ends included: in s, or
+        in samples for an array.
+    remove_evoked : bool | "auto"
+        Whether to subtract the mean of each kind of event, whose differences in latency
+        look like links. ``"auto"`` does so if the trials are phase-locked.
     random_state : int | numpy.random.Generator | None
         Seeds the permutations.
     n_jobs : int | None
@@ -162,7 +172,8 @@ def compute_canonical_gc(
         # With no more samples than variables, some sum is predicted without error.
         second, largest = sorted(map(len, members))[-2:]
         n_variables = (order + 1) * largest + order * second
-        segments = lagged_segments(signals, "order", order, n_variables + 2)
+        segments, removed = ongoing_activity(signals, tmin, tmax, remove_evoked)
+        segments = lagged_segments(segments, "order", order, n_variables + 2)
         correlation = correlate(np.hstack(segments), signals.names)
         for pair in combinations(members, 2):
             check_independent(correlation, np.concatenate(pair), signals.names)
@@ -197,6 +208,9 @@ def compute_canonical_gc(
             "n_starts": n_starts,
             "n_permutations": n_permutations,
             "fdr": fdr,
+            "tmin": None if tmin is None else float(tmin),
+            "tmax": None if tmax is None else float(tmax),
+            "remove_evoked": removed,
             "random_state": seed,
             "sfreq": signals.sfreq,
         },

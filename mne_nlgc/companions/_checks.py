@@ -10,30 +10,30 @@ from .._core._lagged import MIN_SAMPLES
 from .._utils._checks import check_int, check_memory
 from .._utils._logging import logger, warn
 from .._utils._wording import name_some
-from ._signals import Signals
 
 # Of a correlation matrix. Data stored in single precision leave about 1e-14.
 _SINGULAR = 1e-10
 
 
 def lagged_segments(
-    signals: Signals, option: str, n_lags: int, n_needed: int
+    found: list[np.ndarray], option: str, n_lags: int, n_needed: int
 ) -> list[np.ndarray]:
     """Return the segments that are longer than ``n_lags``, if they hold enough."""
-    segments = [part for part in signals.segments if part.shape[1] > n_lags]
+    segments = [part for part in found if part.shape[1] > n_lags]
     n_samples = sum(part.shape[1] - n_lags for part in segments)
     n_needed = max(n_needed, MIN_SAMPLES)
     if n_samples < n_needed:
         raise ValueError(
             f"Too few samples: {n_samples} have {option}={n_lags} others before them "
             f"in their trial, and at least {n_needed} are needed. Use more data, fewer "
-            f"signals or a lower {option}. An array's last axis must be time."
+            f"signals, a wider tmin and tmax or a lower {option}. An array's last axis "
+            "must be time."
         )
-    if n_short := len(signals.segments) - len(segments):
+    if n_short := len(found) - len(segments):
         logger.info(f"Leaving out {n_short} stretches of at most {n_lags} samples")
     check_memory(
-        2 * 8 * len(signals.names) * (n_lags + 1) * n_samples,
-        f"Embedding {len(signals.names)} signals of {n_samples} samples",
+        2 * 8 * len(found[0]) * (n_lags + 1) * n_samples,
+        f"Embedding {len(found[0])} signals of {n_samples} samples",
         f"Use fewer signals, a lower rate or a lower {option}.",
     )
     return segments

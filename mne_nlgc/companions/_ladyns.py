@@ -13,7 +13,8 @@ from .._utils._logging import log_level, logger, warn
 from .._utils._runner import make_runner
 from ._checks import check_independent, check_permutations, correlate
 from ._ladyns_result import LaDynSConnectivity, wrap_ladyns
-from ._signals import Signals, read_groups
+from ._samples import distinct_trials
+from ._signals import Signals, read_all, read_groups
 
 _ENVELOPE_RATE = 100.0  # Hz, as in the paper's simulation
 _MIN_TRIALS = 20
@@ -141,6 +142,9 @@ def compute_ladyns(
             decim = max(1, round((signals.sfreq or 0) / _ENVELOPE_RATE))
         decim = check_int("decim", decim)
         kept, times = _choose_times(signals, decim, tmin, tmax)
+        signals = distinct_trials(signals, kept)
+        _check_trials(signals)
+        logger.info("The mean amplitude at each time, evoked or not, is left out")
         envelopes = _envelopes(signals, freq, n_cycles, kept)
         _check_envelopes(envelopes, times, signals)
 
@@ -192,7 +196,8 @@ def _check_trials(signals: Signals) -> None:
             f"LaDynS takes exactly two groups, got {len(signals.nodes)}. Analyse each "
             "pair on its own."
         )
-    if signals.continuous or len({part.shape for part in signals.segments}) > 1:
+    lengths = {trial.condition and trial.n_times for trial in signals.stretches}
+    if None in lengths or len(lengths) > 1:
         raise ValueError(
             "LaDynS needs repeated trials of one length, aligned to an event. Cut the "
             "recording into Epochs."
@@ -200,11 +205,11 @@ def _check_trials(signals: Signals) -> None:
     # With as many signals as trials, some weights correlate perfectly in any data, and
     # the jackknife leaves a few trials out.
     n_needed = max(_MIN_TRIALS, round(1.1 * len(signals.names)) + 2)
-    if len(signals.segments) < n_needed:
+    if len(signals.stretches) < n_needed:
         raise ValueError(
             f"Too few trials: LaDynS estimates everything across trials, and needs at "
             f"least {n_needed} for {len(signals.names)} signals, got "
-            f"{len(signals.segments)}. Use more trials or fewer signals."
+            f"{len(signals.stretches)}. Use more trials or fewer signals."
         )
 
 
@@ -212,8 +217,8 @@ def _choose_times(
     signals: Signals, decim: int, tmin: float | None, tmax: float | None
 ) -> tuple[slice, np.ndarray]:
     """Return the samples to analyse, and their times."""
-    rate = signals.sfreq or 1.0
-    times = signals.tmin + np.arange(signals.segments[0].shape[1]) / rate
+    trial, rate = signals.stretches[0], signals.sfreq or 1.0
+    times = trial.tmin + np.arange(trial.n_times) / rate
     start = times[0] if tmin is None else check_number("tmin", tmin)
     stop = times[-1] if tmax is None else check_number("tmax", tmax)
     first, last = np.searchsorted(times, [start - 0.5 / rate, stop + 0.5 / rate])
@@ -237,20 +242,21 @@ def _envelopes(
 ) -> np.ndarray:
     """Return the amplitudes, of shape (n_trials, n_signals, n_times)."""
     n_cycles = check_number("n_cycles", n_cycles, above=0)
+    segments = read_all(signals.stretches, signals.names)
     if freq is None:
         logger.info("Taking the data as amplitude envelopes, since freq is None")
-        return np.array([part[:, kept] for part in signals.segments])
+        return np.array([part[:, kept] for part in segments])
     if signals.sfreq is None:
         raise ValueError("freq needs the rate of the array: pass sfreq, in Hz.")
     freq = check_number("freq", freq, above=0, below=signals.sfreq / 2)
     wavelet = morlet(signals.sfreq, freq, n_cycles, zero_mean=True)[np.newaxis]
-    if wavelet.size > (n_times := signals.segments[0].shape[1]):
+    if wavelet.size > (n_times := segments[0].shape[1]):
         raise ValueError(
             f"Too few samples: the wavelet spans {wavelet.size}, and a trial "
             f"{n_times}. Use longer trials, or lower n_cycles."
         )
     # An offset would ring at both ends of the trial, in every signal at once.
-    trials = (part - part.mean(axis=1, keepdims=True) for part in signals.segments)
+    trials = (part - part.mean(axis=1, keepdims=True) for part in segments)
     # As tfr_array_morlet, whose loop over single signals takes longer than the fit.
     filtered = (fftconvolve(trial, wavelet, "same", axes=1) for trial in trials)
     return np.array([np.abs(trial[:, kept]) for trial in filtered])

@@ -34,8 +34,8 @@ class Signals:
 
     Attributes
     ----------
-    segments : list of ndarray, shape (n_signals, n_times)
-        Trials or unbroken stretches. They may share memory with the user's data.
+    stretches : list of Stretch
+        Trials or unbroken stretches, not yet read. Without a rate, times are samples.
     names : list of str
         Of the signals.
     nodes : dict of ndarray
@@ -44,19 +44,13 @@ class Signals:
         Where each node lies, for source estimates.
     sfreq : float | None
         The rate in Hz, if it is known.
-    tmin : float
-        Time of the first segment's first sample, in s.
-    continuous : bool
-        Whether the segments are stretches of a Raw rather than trials.
     """
 
-    segments: list[np.ndarray]
+    stretches: list[Stretch]
     names: list[str]
     nodes: dict[str, np.ndarray]
     labels: list[AnyLabel] | None = None
     sfreq: float | None = None
-    tmin: float = 0.0
-    continuous: bool = False
 
     def members(self) -> list[list[str]]:
         """Return the names of each node's signals."""
@@ -91,7 +85,8 @@ def read_groups(
             f"sfreq={sfreq:g} contradicts the data's own {signals.sfreq:g} Hz. It is "
             "only for arrays: leave it out."
         )
-    return replace(signals, sfreq=sfreq)
+    stretches = [replace(stretch, sfreq=sfreq) for stretch in signals.stretches]
+    return replace(signals, stretches=stretches, sfreq=sfreq)
 
 
 def read_nodes(data: Any, *, picks: Any, labels: Any) -> Signals:
@@ -153,7 +148,27 @@ def _list_items(data: Any) -> list[Any]:
                 "Each trial must have the shape (n_signals, n_times), with the same "
                 f"signals and at least one sample, got {array.shape}."
             )
+    _question_axes(arrays)
     return arrays
+
+
+def _question_axes(trials: list[np.ndarray]) -> None:
+    """Warn if the signals' axis is far the longer, or the only one that is smooth."""
+    trial = max(trials, key=lambda each: each.shape[1])
+    n_signals, n_times = trial.shape
+    if n_signals < 2:
+        return
+    along = np.sum(np.diff(trial) ** 2) / (n_signals * max(n_times - 1, 1))
+    across = np.mean(np.diff(trial, axis=0) ** 2)
+    is_white = along > 1.8 * trial.var(axis=1).mean()
+    if n_signals > (5 if along < across / 2 else 2) * n_times or (
+        n_signals >= 20 and is_white and across < along / 5
+    ):
+        warn(
+            f"The array has {n_signals} signals of {n_times} samples, and looks "
+            "transposed. Its shape must be (n_epochs, n_signals, n_times), with time "
+            "on the last axis: see numpy.swapaxes."
+        )
 
 
 def _channel_names(item: Instance | SourceActivity | np.ndarray) -> list[str]:
@@ -179,22 +194,16 @@ def _from_channels(items: list[Any], groups: dict[str, list[str]]) -> Signals:
     sizes = {key: len(members) for key, members in groups.items()}
     if isinstance(items[0], np.ndarray):
         rows = np.array(names, dtype=int)
-        segments = _read_arrays([item[rows] for item in items], names, 1.0)
-        return Signals(segments=segments, names=names, nodes=consecutive_rows(sizes))
+        stretches = _as_trials([item[rows] for item in items], 1.0, [0.0] * len(items))
+        return Signals(stretches=stretches, names=names, nodes=consecutive_rows(sizes))
     if bads := [n for n in names if any(n in item.info["bads"] for item in items)]:
         warn(f"{name_some(bads)} will be analysed, although marked as bad.")
     stretches = find_stretches(items, names, None, None)
-    continuous = any(stretch.condition is None for stretch in stretches)
-    segments = _read(stretches, names)
-    if continuous:  # each run has an offset of its own, which would look like a link
-        segments = [part - part.mean(axis=1, keepdims=True) for part in segments]
     return Signals(
-        segments=segments,
+        stretches=stretches,
         names=names,
         nodes=consecutive_rows(sizes),
         sfreq=_common_rate([stretch.sfreq for stretch in stretches]),
-        tmin=stretches[0].tmin,
-        continuous=continuous,
     )
 
 
@@ -210,14 +219,15 @@ def _from_activity(activity: SourceActivity, groups: dict[str, list[str]]) -> Si
     names = [name for group in groups.values() for name in group]
     rows = [activity.patches.names.index(name) for name in names]
     labels, times = activity.patches.labels, activity.times[0]
+    sfreq = float((len(times) - 1) / (times[-1] - times[0]))
+    starts = [own[0] for own in activity.times]
     is_patchwise = len(names) == len(groups)
     return Signals(
-        segments=[part[rows] for part in activity.data],
+        stretches=_as_trials([part[rows] for part in activity.data], sfreq, starts),
         names=names,
         nodes=consecutive_rows({key: len(group) for key, group in groups.items()}),
         labels=[labels[row] for row in rows] if labels and is_patchwise else None,
-        sfreq=float((len(times) - 1) / (times[-1] - times[0])),
-        tmin=float(times[0]),
+        sfreq=sfreq,
     )
 
 
@@ -247,6 +257,7 @@ def _from_labels(
     logger.info("Leakage between localised sources can pass for a link: see the manual")
     owners = np.full(len(first.data), -1)
     components, sizes = [], {}
+    starts = [estimate.tmin for estimate in estimates]
     for number, (key, label) in enumerate(zip(keys, labels)):
         rows = _rows_in(first, label)
         if not rows.size:
@@ -260,20 +271,22 @@ def _from_labels(
             )
         owners[rows] = number
         parts = [estimate.data[rows] for estimate in estimates]
-        joined = np.hstack(_read_arrays(parts, [key] * len(rows), sfreq))
+        joined = np.hstack(
+            read_all(_as_trials(parts, sfreq, starts), [key] * len(rows))
+        )
         joined -= joined.mean(axis=1, keepdims=True)
         variances, axes = np.linalg.eigh(joined @ joined.T)
         rank = max(1, int(np.sum(variances > _NEGLIGIBLE * variances[-1])))
         sizes[key] = min(n_components, rank)
         components.append(axes.T[::-1][: sizes[key]] @ joined)
     ends = np.cumsum([len(estimate.times) for estimate in estimates])
+    trials = np.split(np.vstack(components), ends[:-1], axis=1)
     return Signals(
-        segments=np.split(np.vstack(components), ends[:-1], axis=1),
+        stretches=_as_trials(trials, sfreq, starts),
         names=[f"{key} PC{i + 1}" for key, size in sizes.items() for i in range(size)],
         nodes=consecutive_rows(sizes),
         labels=list(labels),
         sfreq=sfreq,
-        tmin=float(first.tmin),
     )
 
 
@@ -290,17 +303,23 @@ def _rows_in(estimate: mne.SourceEstimate, label: AnyLabel) -> np.ndarray:
     return np.flatnonzero(np.concatenate(inside))
 
 
-def _read_arrays(
-    arrays: list[np.ndarray], names: list[str], sfreq: float
-) -> list[np.ndarray]:
-    stretches = [
-        array_stretch(array, sfreq, place=f" in epoch {index}")
-        for index, array in enumerate(arrays)
+def _as_trials(
+    arrays: list[np.ndarray], sfreq: float, starts: Sequence[float]
+) -> list[Stretch]:
+    return [
+        array_stretch(
+            array,
+            sfreq,
+            tmin=float(start),
+            place=f" in epoch {index}",
+            condition=(0, array.shape[1]),
+        )
+        for index, (array, start) in enumerate(zip(arrays, starts))
     ]
-    return _read(stretches, names)
 
 
-def _read(stretches: list[Stretch], names: list[str]) -> list[np.ndarray]:
+def read_all(stretches: list[Stretch], names: list[str]) -> list[np.ndarray]:
+    """Return the data, which may share memory with the user's."""
     return [read_checked(part, names, 0, part.n_times) for part in stretches]
 
 

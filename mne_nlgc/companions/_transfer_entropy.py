@@ -1,6 +1,6 @@
 """Multivariate transfer entropy between single signals."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ._checks import (
     lagged_segments,
     permutations_for,
 )
+from ._samples import ongoing_activity
 from ._signals import read_nodes
 
 # The cost of a test grows as 1 / alpha, which only the Gaussian estimator can afford.
@@ -72,6 +73,9 @@ def compute_transfer_entropy(
     n_permutations: int | None = None,
     picks: Any = None,
     labels: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    remove_evoked: bool | Literal["auto"] = "auto",
     random_state: int | np.random.Generator | None = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
@@ -107,6 +111,12 @@ def compute_transfer_entropy(
         good data channels (failing those, ``misc``), or the patches with a signal.
     labels : list of mne.Label | None
         For source estimates: each label's first principal component is a signal.
+    tmin, tmax : float | None
+        The part of the recording or of each trial to use, both ends included: in s, or
+        in samples for an array.
+    remove_evoked : bool | "auto"
+        Whether to subtract the mean of each kind of event, whose differences in latency
+        look like links. ``"auto"`` does so if the trials are phase-locked.
     random_state : int | numpy.random.Generator | None
         Seeds the permutations.
     n_jobs : int | None
@@ -143,7 +153,8 @@ def compute_transfer_entropy(
         n_permutations = check_permutations(n_permutations, "alpha", alpha)
         if fdr is not None:
             check_permutations(n_permutations, "fdr", fdr, n_signals)
-        segments = lagged_segments(signals, "max_lag", max_lag, 4 * max_lag)
+        segments, removed = ongoing_activity(signals, tmin, tmax, remove_evoked)
+        segments = lagged_segments(segments, "max_lag", max_lag, 4 * max_lag)
         _check_signals(np.hstack(segments), signals.names)
 
         logger.info(
@@ -171,6 +182,9 @@ def compute_transfer_entropy(
             "alpha": alpha,
             "fdr": fdr,
             "n_permutations": n_permutations,
+            "tmin": None if tmin is None else float(tmin),
+            "tmax": None if tmax is None else float(tmax),
+            "remove_evoked": removed,
             "random_state": seed,
             "sfreq": signals.sfreq,
         },

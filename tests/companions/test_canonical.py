@@ -111,9 +111,12 @@ def test_an_evoked_response_is_no_link():
     rng = np.random.default_rng(10)
     wave = 2 * rng.standard_normal(51)
     data = rng.standard_normal((30, 2, 50)) + [wave[1:], wave[:-1]]
-    con = compute_canonical_gc(
-        data, groups=[0, 1], order=1, n_permutations=39, random_state=0
-    )
+    options = {"groups": [0, 1], "order": 1, "random_state": 0}
+    assert compute_canonical_gc(data, **options).causality[0, 1] < 0.01
+    with pytest.warns(RuntimeWarning, match="evoked response"):
+        con = compute_canonical_gc(
+            data, n_permutations=39, remove_evoked=False, **options
+        )
     assert con.causality[0, 1] > 0.5
     assert con.get_data()[0, 1] == 0
     assert_allclose(con.bias[0, 1], con.causality[0, 1], rtol=0.1)
