@@ -19,9 +19,10 @@ API_PAGE = Path(__file__).parents[1] / "doc" / "api.rst"
 LAYERS = [
     "_core",
     "_utils",
+    "viz",
     "_anatomy",
     "_prepare",
-    "viz simulation",
+    "simulation",
     "_results",
     "_analysis",
     "companions measures group",

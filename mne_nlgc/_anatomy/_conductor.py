@@ -1,7 +1,7 @@
 """The template's skull and scalp, as a boundary element model."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -29,9 +29,14 @@ def inner_skull() -> Mesh:
     return _read_mesh("fsaverage-inner_skull-bem.fif")
 
 
+def scalp() -> Mesh:
+    """Return fsaverage's scalp and face, as MNE ships them."""
+    return _read_mesh("fsaverage-head.fif")
+
+
 def scalp_distances(origin: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Return how far fsaverage's scalp is from a point inside, along unit vectors."""
-    points, triangles = _read_mesh("fsaverage-head.fif")
+    points, triangles = scalp()
     # A ray meets the triangle whose corners add up to it with positive weights.
     unmix = np.linalg.inv(points[triangles] - origin).transpose(1, 2, 0).copy()
     distances = np.empty(len(directions))
@@ -40,6 +45,15 @@ def scalp_distances(origin: np.ndarray, directions: np.ndarray) -> np.ndarray:
         met = weights.min(axis=0) > -1e-9
         distances[index] = 1 / weights[:, met].sum(axis=0).max()
     return distances
+
+
+def onto_scalp(places: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Move named points onto the scalp, towards the head's centre or away from it."""
+    centre = inner_skull()[0].mean(axis=0)
+    outward = np.reshape(list(places.values()), (-1, 3)) - centre
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    moved = centre + outward * scalp_distances(centre, outward)[:, None]
+    return dict(zip(places, moved))
 
 
 def solve_layers(meshes: Sequence[Mesh], grade: int) -> mne.bem.ConductorModel:

@@ -45,3 +45,8 @@ def label_vertices(label: AnyLabel, hemi: str) -> np.ndarray:
     if label.hemi == "both":
         label = getattr(label, hemi)
     return np.asarray(label.vertices if label.hemi == hemi else [], dtype=int)
+
+
+def vertices_by_hemi(label: AnyLabel) -> dict[str, np.ndarray]:
+    """Return the vertices that a label has in ``"lh"`` and in ``"rh"``."""
+    return {hemi: label_vertices(label, hemi) for hemi in HEMIS}

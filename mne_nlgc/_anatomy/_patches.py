@@ -1,12 +1,21 @@
 """Cortical patches: the nodes of a network."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
+from .._utils._files import PathLike
 from ._atlas import HEMIS
+from ._subjects import subject_folder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -84,6 +93,64 @@ class Patches:
             ]
             labels.append(mne.BiHemiLabel(*parts, name=name) if parts[1:] else parts[0])
         return labels
+
+    def plot(
+        self,
+        *,
+        subjects_dir: PathLike | None = None,
+        subject: str | None = None,
+        surf: str | None = None,
+        hemi: str | None = None,
+        views: str | Sequence[str] | None = None,
+        show_names: bool = True,
+        title: str | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw the patches on the cortex, in colours that tell neighbours apart.
+
+        Parameters
+        ----------
+        subjects_dir, subject
+            As in :meth:`NLGCConnectivity.plot_brain`.
+        surf : str | None
+            The surface. None takes ``"inflated"``, if the subject has it.
+        hemi, views
+            As in :meth:`NLGCConnectivity.plot_brain`. The default is the lateral and
+            the medial view of each hemisphere.
+        show_names : bool
+            Whether to name the patches. ``patch07-lh`` is written as ``07``.
+        title : str | None
+            A title.
+        ax : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
+            Axes for each view. None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure. Cortex that belongs to no patch is grey.
+        """
+        from ..viz._patches import draw_patches
+
+        if self.vertices is None:
+            raise ValueError(
+                "These patches have no place on a cortex, as they were made from "
+                "arrays. Use make_patches with a forward solution."
+            )
+        names = [re.sub(r"^patch(?=\d)|-[lr]h$", "", name) for name in self.names]
+        return draw_patches(
+            [dict(zip(HEMIS, sides)) for sides in zip(*self.vertices)],
+            names if show_names else [],
+            subject_folder(self.subject, subject, subjects_dir),
+            surf=surf,
+            hemi=hemi,
+            views=views,
+            title=title,
+            ax=ax,
+            show=show,
+        )
 
     def __len__(self) -> int:
         return len(self.names)

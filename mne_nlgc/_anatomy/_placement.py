@@ -12,13 +12,14 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from .._utils._wording import name_some
-from ._conductor import inner_skull, scalp_distances
+from ._conductor import inner_skull, onto_scalp, scalp_distances
 from ._fsaverage import MNE_FILES, SUBJECT, head_to_mri
 from ._montage import Positions, standard_positions
 
 _MIN_ELECTRODES = 5  # one more than a fit of size and position takes
 # Median distance in m from where points belong. Idealised, spherical caps reach 0.012.
 _MAX_MISFIT = 0.025
+_ASTRAY = 0.03  # m; about the distance between neighbours in a cap of 64 electrodes
 _MIN_SHAPE = 20  # points of the head's shape that are worth fitting to
 _SCALES = (0.5, 1.3)  # from a newborn's head to more than any adult's
 
@@ -70,6 +71,21 @@ def place_electrodes(info: mne.Info) -> tuple[Positions, str]:
             * ("meg" in info)
         )
     return standard, "the standard 10-05 positions of the channels' names"
+
+
+def far_from_names(electrodes: Positions) -> Positions:
+    """Return the standard place of each electrode that lies far from that of its name.
+
+    Both are on the template's scalp, in its MRI coordinates.
+    """
+    to_mri = head_to_mri()
+    standard = standard_positions(list(electrodes))
+    usual = onto_scalp({name: apply_trans(to_mri, at) for name, at in standard.items()})
+    return {
+        name: place
+        for name, place in usual.items()
+        if np.linalg.norm(place - electrodes[name]) > _ASTRAY
+    }
 
 
 def fit_head(info: mne.Info) -> tuple[np.ndarray, float, str]:

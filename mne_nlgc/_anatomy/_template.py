@@ -1,21 +1,27 @@
 """A forward model for a recording that has no MRI."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 from mne.transforms import Transform, apply_trans
+from nibabel.freesurfer import read_geometry
 
 from .._core.runtime._threads import single_thread
 from .._utils._checks import check_type
 from .._utils._logging import log_level, logger
 from .._utils._wording import name_some
 from ._cache import cached, digest
-from ._conductor import Conductor
+from ._conductor import Conductor, onto_scalp, scalp
 from ._fsaverage import SUBJECT, head_to_mri, make_source_space, template_subjects_dir
-from ._placement import fit_head, place_electrodes
+from ._placement import far_from_names, fit_head, place_electrodes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _SPACING = "ico4"
 _SAME_PLACE = 0.003  # m; the fit of a cap shifts a little when channels are dropped
@@ -47,6 +53,75 @@ class TemplateHead:
             f"<TemplateHead | {self.subject}, {self.forward['nchan']} channels, "
             f"{self.forward['nsource']} sources>"
         )
+
+    def plot(
+        self,
+        *,
+        views: str | Sequence[str] | None = None,
+        show_names: bool = True,
+        title: str | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw the sensors on the head, where the forward model has them.
+
+        An electrode more than 3 cm from the standard place of its name is red, and a
+        dotted line leads to that place.
+
+        Parameters
+        ----------
+        views : str | sequence of str | None
+            Of ``"left"``, ``"right"``, ``"dorsal"``, ``"ventral"``, ``"rostral"`` and
+            ``"caudal"``. None is left, dorsal and right.
+        show_names : bool
+            Whether to name the electrodes, if there are at most 140.
+        title : str | None
+            A title.
+        ax : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
+            Axes for each view. None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._sensors import draw_sensors
+
+        electrodes, coils = self._sensor_positions()
+        points, triangles = scalp()
+        return draw_sensors(
+            (1e3 * points, triangles),
+            {name: 1e3 * place for name, place in electrodes.items()},
+            {name: 1e3 * place for name, place in far_from_names(electrodes).items()},
+            1e3 * coils,
+            views=views,
+            show_names=show_names,
+            title=title,
+            ax=ax,
+            show=show,
+        )
+
+    def _sensor_positions(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Return the electrodes and the MEG sensors in the unscaled template's MRI."""
+        to_mri = np.linalg.inv(self.forward["mri_head_t"]["trans"])
+        white = self.subjects_dir / self.subject / "surf" / "lh.white"
+        scaled, own = (
+            np.linalg.norm(points - points.mean(axis=0))
+            for points in (self.forward["src"][0]["rr"], read_geometry(white)[0] / 1e3)
+        )
+        to_mri[:3] /= scaled / own  # for MEG, the head is scaled to the person's
+        places = np.array([channel["loc"][:3] for channel in self.info["chs"]])
+        kinds = np.array(self.info.get_channel_types())
+        meg = np.isin(kinds, ("mag", "grad"))
+        if meg.any():
+            places[meg] = apply_trans(self.info["dev_head_t"], places[meg])
+        places = apply_trans(to_mri, places)
+        rows = np.flatnonzero(kinds == "eeg")
+        # The forward model, too, moves each electrode onto the scalp.
+        electrodes = onto_scalp({self.info.ch_names[row]: places[row] for row in rows})
+        return electrodes, places[meg]
 
 
 def fit_template_head(

@@ -65,6 +65,16 @@ def spectral_granger(
     return np.maximum(values, 0)
 
 
+def band_granger(
+    model: LatentModel, pairs: np.ndarray, band: tuple[float, float]
+) -> np.ndarray | None:
+    """Return the mean of `spectral_granger` in a band; None for an unstable model."""
+    if pairs.any() and spectral_radius(model.coefs) >= 1:
+        return None
+    freqs = np.linspace(*band, 201)[1::2]  # the middles of 100 bins
+    return spectral_granger(model, pairs, freqs).mean(axis=2)
+
+
 def partial_directed_coherence(
     model: LatentModel, n_patches: int, freqs: np.ndarray
 ) -> np.ndarray:

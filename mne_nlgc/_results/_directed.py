@@ -4,25 +4,19 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from mne_connectivity import Connectivity
 
 from .._anatomy._labels import AnyLabel, LabelRecord
-from .._utils._checks import check_int, check_number
-from .._utils._files import PathLike
+from .._utils._checks import check_number
 from .._utils._html import html_table
 from .._utils._wording import count
 from ._disabled_members import DisabledMembers
 from ._io import Saved, Storable, as_json
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure, SubFigure
-
-    from ..viz._graph import Graph
+from ._plots import NetworkPlots
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,7 +30,7 @@ class _Description:
     regions: tuple[str, ...] | None = None
 
 
-class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
+class DirectedConnectivity(Storable, DisabledMembers, NetworkPlots, Connectivity):
     """A directed network, indexed ``[source, target]``, with 0 for no link.
 
     Parameters
@@ -219,173 +213,6 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
                 table[key][~directed] = 0
         return pd.DataFrame(table | {"source_index": sources, "target_index": targets})
 
-    def plot_matrix(
-        self,
-        *,
-        nodes: str = "auto",
-        n_links: int | None = None,
-        min_found: float | None = None,
-        max_reversed: float | None = None,
-        undirected: bool = True,
-        vmax: float | None = None,
-        title: str | None = None,
-        ax: "Axes | None" = None,
-        show: bool = True,
-    ) -> "Figure":
-        """Draw the matrix, with a row for each source and a column for each target.
-
-        Parameters
-        ----------
-        nodes : "auto" | "all" | "linked"
-            The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those
-            that have a link.
-        n_links : int | None
-            Draw only this many links, the strongest.
-        min_found, max_reversed : float | None
-            Draw only the links that repeat, as in :meth:`to_data_frame`.
-        undirected : bool
-            Whether to mark the pairs of unknown direction, with a grey dot.
-        vmax : float | None
-            The end of the colour scale. None rounds up the strongest link.
-        title : str | None
-            A title.
-        ax : matplotlib.axes.Axes | None
-            Where to draw. None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
-        """
-        from ..viz._matrix import draw_matrix
-
-        graph = self._graph(n_links, min_found, max_reversed, undirected)
-        return draw_matrix(graph, nodes=nodes, vmax=vmax, title=title, ax=ax, show=show)
-
-    def plot_circle(
-        self,
-        *,
-        nodes: str = "auto",
-        n_links: int | None = None,
-        min_found: float | None = None,
-        max_reversed: float | None = None,
-        undirected: bool = True,
-        vmax: float | None = None,
-        title: str | None = None,
-        ax: "Axes | None" = None,
-        show: bool = True,
-    ) -> "Figure":
-        """Draw the nodes on a circle, and an arrow from each source to its target.
-
-        Parameters
-        ----------
-        nodes : "auto" | "all" | "linked"
-            The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those
-            that have a link.
-        n_links : int | None
-            Draw only this many links, the strongest.
-        min_found, max_reversed : float | None
-            Draw only the links that repeat, as in :meth:`to_data_frame`.
-        undirected : bool
-            Whether to draw the pairs of unknown direction, grey and with no arrowhead.
-        vmax : float | None
-            The end of the colour scale. None rounds up the strongest link.
-        title : str | None
-            A title.
-        ax : matplotlib.axes.Axes | None
-            Where to draw, in Cartesian axes. None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
-        """
-        from ..viz._circle import draw_circle
-
-        graph = self._graph(n_links, min_found, max_reversed, undirected)
-        return draw_circle(graph, nodes=nodes, vmax=vmax, title=title, ax=ax, show=show)
-
-    def plot_brain(
-        self,
-        *,
-        subjects_dir: PathLike | None = None,
-        subject: str | None = None,
-        surf: str | None = None,
-        views: str | Sequence[str] | None = None,
-        n_links: int | None = None,
-        min_found: float | None = None,
-        max_reversed: float | None = None,
-        undirected: bool = True,
-        vmax: float | None = None,
-        title: str | None = None,
-        backend: str = "auto",
-        fig: "Figure | SubFigure | None" = None,
-        show: bool = True,
-    ) -> Any:
-        """Draw an arrow from each source to its target on a translucent cortex.
-
-        An arrow's width and colour give the link's strength, and its hue the sign.
-        Links from a node to itself are not drawn.
-
-        Parameters
-        ----------
-        subjects_dir : path-like | None
-            The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``.
-        subject : str | None
-            The subject, needed only if the forward solution did not name one.
-        surf : str | None
-            The surface, such as ``"inflated"``. None takes ``"pial"``, or ``"white"``
-            if the subject lacks that.
-        views : str | sequence of str | None
-            Of ``"left"``, ``"right"``, ``"dorsal"``, ``"ventral"``, ``"rostral"`` and
-            ``"caudal"``. An interactive window opens at the first, by default the
-            dorsal one. Matplotlib draws them all, by default left, dorsal and right.
-        n_links : int | None
-            Draw only this many links, the strongest.
-        min_found, max_reversed : float | None
-            Draw only the links that repeat, as in :meth:`to_data_frame`.
-        undirected : bool
-            Whether to draw the pairs of unknown direction, grey and with no arrowhead.
-        vmax : float | None
-            The end of the colour scale. None rounds up the strongest link.
-        title : str | None
-            A title.
-        backend : "auto" | "brain" | "pyvista" | "matplotlib"
-            ``"brain"`` needs Qt, a display and OpenGL, ``"pyvista"`` only OpenGL, and
-            ``"matplotlib"`` nothing. ``"auto"`` takes the first that works here.
-        fig : matplotlib.figure.Figure | matplotlib.figure.SubFigure | None
-            Where to draw with Matplotlib, which it makes the backend.
-        show : bool
-            Whether to show the picture.
-
-        Returns
-        -------
-        picture : mne.viz.Brain | pyvista.Plotter | matplotlib.figure.Figure
-            According to the backend.
-
-        See Also
-        --------
-        mne_nlgc.viz.save_brain
-        """
-        from ..viz._brain import draw_brain
-
-        return draw_brain(
-            self._graph(n_links, min_found, max_reversed, undirected),
-            subjects_dir=subjects_dir,
-            subject=subject,
-            surf=surf,
-            views=views,
-            vmax=vmax,
-            title=title,
-            backend=backend,
-            fig=fig,
-            show=show,
-        )
-
     def _regions(self) -> Sequence[str] | None:
         """Return the anatomical name of each node, if they are known."""
         patches = getattr(self, "patches", None)
@@ -417,33 +244,6 @@ class DirectedConnectivity(Storable, DisabledMembers, Connectivity):
                 )
             links &= passes(self._columns[key], limit)
         return links
-
-    def _graph(
-        self,
-        n_links: int | None,
-        min_found: float | None,
-        max_reversed: float | None,
-        undirected: bool,
-    ) -> "Graph":
-        """Return what a picture shows."""
-        from ..viz._graph import Graph
-
-        if n_links is not None:
-            check_int("n_links", n_links)
-        table = self.to_data_frame(min_found=min_found, max_reversed=max_reversed)
-        table = table.iloc[:n_links]
-        values = table["strength"].to_numpy()
-        if "sign" in table:
-            values = np.where(table["sign"] < 0, -values, values)
-        return Graph(
-            names=self._plot_names(),
-            links=table[["source_index", "target_index"]].to_numpy(),
-            values=values,
-            pairs=np.argwhere(np.triu(self.undirected) & bool(undirected)),
-            measure=self.measure,
-            has_sign="sign" in table,
-            labels=self.labels,
-        )
 
     def _plot_names(self) -> list[str]:
         """Put the region before a name that says nothing, such as ``patch07-lh``."""

@@ -13,7 +13,7 @@ from .._anatomy._labels import AnyLabel
 from .._anatomy._patches import Patches
 from .._core.flow import find_clusters
 from .._prepare._band import select_freqs
-from .._utils._checks import check_int, check_probability
+from .._utils._checks import check_probability
 from .._utils._files import PathLike
 from .._utils._wording import count
 from ._directed import DirectedConnectivity
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from ..viz._graph import Graph
 
 _ALPHA = 0.05
-_MAX_ARROWS = 20  # of a flow that has no test
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,8 +51,8 @@ class FlowConnectivity(DirectedConnectivity):
     leads the target. Get one from :func:`compute_flow` or :func:`read_nlgc`.
 
     A picture shows each node's net outflow, or the whole matrix, in red and blue. Its
-    arrows are the significant clusters. With ``n_links``, or without a test, they are
-    the strongest flows, significant or not.
+    arrows are the significant clusters. With ``n_lines`` or ``threshold``, or without a
+    test, they are the strongest flows, significant or not.
 
     Attributes
     ----------
@@ -280,7 +279,7 @@ class FlowConnectivity(DirectedConnectivity):
         """
         from ..viz._flow import draw_flow_spectrum
 
-        graph = self._graph(n_links, None, None, False)
+        graph = self._shown("spectrum", n_links=n_links)
         return draw_flow_spectrum(graph, *self._need_spectrum(), n_links or 6, ax, show)
 
     def _need_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
@@ -315,32 +314,9 @@ class FlowConnectivity(DirectedConnectivity):
             patches = replace(self.patches, names=tuple(names))
             self._details = replace(self._known, patches=patches)
 
-    def _graph(
-        self,
-        n_links: int | None,
-        min_found: float | None,
-        max_reversed: float | None,
-        undirected: bool,
-    ) -> "Graph":
-        from ..viz._graph import Graph
-
-        tested = n_links is None and self.pvalues is not None
-        table = self.to_data_frame(
-            alpha="auto" if tested else None,
-            min_found=min_found,
-            max_reversed=max_reversed,
+    def _graph(self, usual: bool, effect: bool, **filters: float | None) -> "Graph":
+        tested = usual and self.pvalues is not None
+        graph = super()._graph(
+            usual, effect, alpha="auto" if tested else None, **filters
         )
-        if not tested:
-            n_links = _MAX_ARROWS if n_links is None else n_links
-            table = table.head(check_int("n_links", n_links))
-        return Graph(
-            names=self._plot_names(),
-            links=table[["source_index", "target_index"]].to_numpy(),
-            values=table["strength"].to_numpy(),
-            pairs=np.zeros((0, 2), int),
-            measure=self.measure,
-            has_sign=False,
-            labels=self.labels,
-            net=self.get_data("dense"),
-            tested=tested,
-        )
+        return replace(graph, net=self.get_data("dense"), tested=tested)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._anatomy._labels import AnyLabel
 from .._anatomy._patches import Patches
+from .._core._influence import band_granger
 from .._core._model import LatentModel, NetworkFit
 from .._prepare._whitening import Sensors
 from .._utils._checks import check_choice
@@ -202,6 +203,8 @@ class NLGCConnectivity(DirectedConnectivity):
         values = links * (self.get_data("dense") if measure == "strength" else 1.0)
         # A pair has no strength to share out, so each end goes to its main region.
         main = np.eye(len(labels))[weights.argmax(axis=1)] * weights
+        largest = main.T @ links @ main > 0
+        effect = self._effect() if measure == "strength" else None
         options = {
             "rois": rois if isinstance(rois, str) else None,
             "groups": dict(groups) if isinstance(groups, Mapping) else groups,
@@ -214,6 +217,8 @@ class NLGCConnectivity(DirectedConnectivity):
         return ROIConnectivity(
             onto_rois(values),
             weights,
+            effect=None if effect is None else onto_rois(links * effect[0]),
+            largest=largest,
             names=[label.name for label in labels],
             method=self.method,
             measure=_ROI_MEASURES[measure],
@@ -252,6 +257,12 @@ class NLGCConnectivity(DirectedConnectivity):
             "n_eigenmodes": self.settings.get("n_eigenmodes"),
         }
         return draw_selection(explained, self.fit.curves, used | self.fit.chosen, show)
+
+    def _effect(self) -> tuple[np.ndarray, str] | None:
+        nyquist = self.model.sfreq / 2
+        band = self.settings.get("fmin") or 0, self.settings.get("fmax") or nyquist
+        sizes = band_granger(self.model, self.fit.strength != 0, band)
+        return None if sizes is None else (sizes, "Granger causality (nats)")
 
     def _summary(self) -> dict[str, str]:
         rows = super()._summary() | {"Nodes": count(self.n_nodes, "patch")}

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -19,6 +19,9 @@ from .._utils._logging import warn
 from .._utils._wording import name_some
 from ._directed import DirectedConnectivity
 
+if TYPE_CHECKING:
+    from ..viz._graph import Graph
+
 Groups = str | Mapping[str, Sequence[str]] | None
 
 # What FreeSurfer's annotations and others call the vertices that are not cortex
@@ -27,7 +30,11 @@ _NOT_CORTEX = re.compile(r"unknown|corpuscallosum|\?\?\?|.*medial_?wall", re.IGN
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Mapping:
+    """The weights, and for pictures the links' sizes and each one's largest share."""
+
     weights: np.ndarray
+    effect: np.ndarray | None = None
+    largest: np.ndarray | None = None
 
 
 class ROIConnectivity(DirectedConnectivity):
@@ -45,8 +52,17 @@ class ROIConnectivity(DirectedConnectivity):
     _kind = "roi"
     _details_type = _Mapping
 
-    def __init__(self, matrix: np.ndarray, weights: np.ndarray, **kwargs: Any) -> None:
-        super().__init__(matrix, details=_Mapping(weights=weights), **kwargs)
+    def __init__(
+        self,
+        matrix: np.ndarray,
+        weights: np.ndarray,
+        *,
+        effect: np.ndarray | None = None,
+        largest: np.ndarray | None = None,
+        **kwargs: Any,
+    ) -> None:
+        details = _Mapping(weights=weights, effect=effect, largest=largest)
+        super().__init__(matrix, details=details, **kwargs)
 
     @property
     def weights(self) -> np.ndarray:
@@ -57,6 +73,20 @@ class ROIConnectivity(DirectedConnectivity):
     def covered(self) -> np.ndarray:
         """Whether each region holds a source of some patch, and so was estimated."""
         return self.weights.sum(axis=0) > 0
+
+    def _effect(self) -> tuple[np.ndarray, str] | None:
+        effect = self._details.effect
+        return None if effect is None else (effect, "Summed Granger causality (nats)")
+
+    def _usual_arrows(self, graph: "Graph") -> "Graph":
+        # The strongest entries alone could all be shares of one link.
+        if (largest := self._details.largest) is not None:
+            graph = graph.only(largest[*graph.links.T])
+            graph = replace(graph, kept="The largest share of each link")
+        usual = super()._usual_arrows(graph)
+        if usual.n_hidden > graph.n_hidden:
+            usual = replace(usual, kept="The largest shares of the strongest links")
+        return usual
 
 
 def map_to_rois(

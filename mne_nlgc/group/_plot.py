@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .._anatomy._lobes import lobe_rank
 from .._utils._checks import check_number
 from ._counts import check_columns
 
@@ -59,6 +60,7 @@ def plot_lobes(
     if vmax is not None:
         check_number("vmax", vmax, above=0)
     names = list(pd.unique(counts[["source", "target"]].to_numpy().ravel()))
+    names.sort(key=lobe_rank)
     panels = {}
     places = [counts[name] if name else [""] * len(counts) for name in (rows, columns)]
     keys = [pd.Series(place, index=counts.index).astype(str) for place in places]

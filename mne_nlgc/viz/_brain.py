@@ -4,19 +4,23 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
+import mne
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import imsave
 
-from .._utils._checks import check_choice
+from .._utils._checks import check_choice, check_number, check_type
 from .._utils._files import PathLike, atomic_output
 from .._utils._logging import logger
-from ._brain_flat import draw_views, figure_size
-from ._cortex import VIEWS, read_cortex
+from ._brain_flat import draw_views
+from ._cortex import read_cortex
 from ._graph import Graph
 from ._probe import obstacle
-from ._style import Scale, finish, new_figure
+from ._style import Look, Scale, finish, without_windows
+from ._surface import Sheet
+from ._views import check_views, flat_panels, window_panels
 
 _BACKENDS = ("brain", "pyvista", "matplotlib")
+_OPACITY = 0.16  # of the cortex in 3D, where it must let the arrows through
 
 
 class _Network(Protocol):
@@ -37,7 +41,7 @@ def save_brain(
 
     Parameters
     ----------
-    con : NLGCConnectivity
+    con : NLGCConnectivity | FlowConnectivity
         The network, or its map onto ROIs.
     fname : path-like
         The file. Its ending gives the format: ``.png``, or with Matplotlib also
@@ -51,17 +55,16 @@ def save_brain(
     **kwargs : dict
         For :meth:`~mne_nlgc.NLGCConnectivity.plot_brain`, such as ``subjects_dir``.
     """
-    with atomic_output(fname, overwrite) as temporary:
+    with atomic_output(fname, overwrite) as temporary, without_windows():
         kind = Path(fname).suffix[1:].lower() or "png"
-        backend = _choose_backend(backend)
-        if backend == "matplotlib":
-            # Not pyplot's, which would start a window toolkit.
-            size = figure_size(_check_views(kwargs.get("views"), backend))
-            fig = Figure(figsize=size, layout="constrained")
-            con.plot_brain(backend=backend, fig=fig, show=False, **kwargs)
-            fig.savefig(temporary, format=kind, dpi=dpi)
-            return
+        if backend == "auto" and kind in ("pdf", "svg"):
+            backend = "matplotlib"
+        if kind in ("pdf", "svg"):
+            check_choice(f"For a .{kind} file, backend", backend, ("matplotlib",))
         picture = con.plot_brain(backend=backend, show=False, **kwargs)
+        if isinstance(picture, Figure):
+            picture.savefig(temporary, format=kind, dpi=dpi)
+            return
         try:
             imsave(temporary, picture.screenshot(), format=kind)
         finally:
@@ -70,39 +73,53 @@ def save_brain(
 
 def draw_brain(
     graph: Graph,
+    folder: Path,
+    look: Look,
     *,
-    subjects_dir: PathLike | None,
-    subject: str | None,
     surf: str | None,
+    hemi: str | None,
     views: str | Sequence[str] | None,
-    vmax: float | None,
-    title: str | None,
+    alpha: float | None,
     backend: str,
     fig: Figure | SubFigure | None,
+    ax: Any,
     show: bool,
 ) -> Any:
     """Draw ``graph``; ``DirectedConnectivity.plot_brain`` has the options."""
-    if graph.labels is None:
-        raise ValueError(
-            "This network's nodes have no place on a cortex, as it was computed from "
-            "arrays or signals. Use plot_circle or plot_matrix."
-        )
-    if fig is not None:
-        check_choice("With fig, backend", backend, ("auto", "matplotlib"))
+    assert graph.vertices is not None
+    if fig is not None or ax is not None:
+        check_type("fig", fig, Figure | SubFigure | None, "a Matplotlib figure")
+        check_choice("With fig or ax, backend", backend, ("auto", "matplotlib"))
         backend = "matplotlib"
-    scale = Scale(graph, vmax)
-    cortex = read_cortex(graph.labels, subjects_dir, subject, surf)
+    if alpha is not None and check_number("alpha", alpha, at_least=0) > 1:
+        raise ValueError(f"alpha, the cortex's opacity, is at most 1, got {alpha}.")
+    views = check_views(views, hemi)
+    scale = Scale(graph, look)
+    cortex = read_cortex(folder, surf, graph.vertices)
     backend = _choose_backend(backend)
-    views = _check_views(views, backend)
     if backend == "matplotlib":
-        fig = new_figure(*figure_size(views)) if fig is None else fig
-        draw_views(fig, graph, cortex, scale, views, title)
-        return finish(fig, show)
+        sheet = Sheet(flat_panels(views, hemi, ax), cortex.coords, fig, ax)
+        opacity = 1 if alpha is None else alpha
+        return finish(draw_views(sheet, graph, cortex, scale, look, opacity), show)
 
-    from ._brain_3d import draw_on_brain, draw_on_plotter
+    from ._window import open_brain, open_plotter
 
-    draw = draw_on_brain if backend == "brain" else draw_on_plotter
-    return draw(graph, cortex, scale, views[0], title, show)
+    draw = open_brain if backend == "brain" else open_plotter
+    opacity = _OPACITY if alpha is None else alpha
+    return draw(window_panels(views, hemi), graph, cortex, scale, look, opacity, show)
+
+
+def draw_into_brain(
+    brain: Any, graph: Graph, subject: str | None, look: Look, show: bool
+) -> Any:
+    """Add ``graph``, which lies on ``subject``, to the user's ``mne.viz.Brain``."""
+    from ._window import add_to_brain
+
+    check_type("brain", brain, mne.viz.Brain, "an mne.viz.Brain")
+    add_to_brain(brain, graph, subject, Scale(graph, look), look)
+    if show:
+        brain.show()
+    return brain
 
 
 def _choose_backend(backend: str) -> str:
@@ -115,12 +132,3 @@ def _choose_backend(backend: str) -> str:
     raise RuntimeError(
         f"Cannot draw with backend={backend!r}: {reason}, or use backend='matplotlib'."
     )
-
-
-def _check_views(views: str | Sequence[str] | None, backend: str) -> list[str]:
-    if not views:
-        return ["left", "dorsal", "right"] if backend == "matplotlib" else ["dorsal"]
-    views = [views] if isinstance(views, str) else list(views)
-    for view in views:
-        check_choice("views", view, tuple(VIEWS))
-    return views

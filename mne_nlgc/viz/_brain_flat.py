@@ -1,160 +1,161 @@
-"""Views of a network on the cortex, drawn by Matplotlib without OpenGL."""
+"""Views of a network on the cortex, drawn by Matplotlib."""
 
 import math
 from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
+from matplotlib.transforms import ScaledTranslation
 
-from .._anatomy._labels import HEMIS
-from ._cortex import VIEWS, Cortex, node_positions
+from ._cortex import Cortex, node_positions
 from ._flow import outflow_colors
 from ._graph import Graph
+from ._picking import describe_on_click
 from ._style import (
     GREY,
     INK,
     UNDIRECTED_TEXT,
+    Look,
     NetScale,
     Scale,
-    node_hemis,
-    nothing_text,
+    brain_notes,
+    drawable,
+    named_nodes,
     place_bars,
     plot_text,
-    shown_nodes,
+    text_width,
 )
+from ._surface import Sheet, depth_behind, paint
+from ._views import Panel
 
-_LATERAL = {"left": "lh", "right": "rh"}
-_LIGHT = np.array([-0.3, 0.4, 0.866])  # right, up and towards the viewer
-_KEY_WIDTH = 2.2  # inches for a node's name
-_KEY_ROWS = 4
-
-
-def figure_size(views: Sequence[str]) -> tuple[float, float]:
-    """Return the width and height for these views, in inches."""
-    return max(sum(3.9 if view in _LATERAL else 3.2 for view in views), 4.5), 5.6
+_KEY_ROWS = 8
+_LINE, _BAR = 0.19, 0.55  # inches for a line of text, and for a colour bar
+_SULCUS = 20  # mm; a node that lies deeper counts as hidden
 
 
 def draw_views(
-    fig: Figure | SubFigure,
-    graph: Graph,
-    cortex: Cortex,
-    scale: Scale,
-    views: Sequence[str],
-    title: str | None,
-) -> None:
-    """Draw the views side by side, at one scale, over a key and a colour bar."""
-    assert graph.labels is not None
-    positions = node_positions(graph.labels, cortex.coords)
-    width = fig.bbox.width / fig.dpi
-    n_columns = int(width / _KEY_WIDTH)
-    linked = shown_nodes(graph, "linked")
-    # Nodes are numbered and named if the key has room for all of them.
-    numbered = linked if len(linked) <= _KEY_ROWS * n_columns else []
-    n_rows = -(-len(numbered) // max(n_columns, 1))
+    sheet: Sheet, graph: Graph, cortex: Cortex, scale: Scale, look: Look, alpha: float
+) -> Axes:
+    """Draw the panels over a key and a colour bar, and return the first."""
+    hemis = [panel.hemis for panel in sheet.panels]
+    names = (graph.names[node] for node in named_nodes(graph, hemis, len(graph.names)))
+    column = text_width(names, 8) / 72 + 0.45
+    n_columns = max(int(sheet.width / column), 1)
+    numbered = named_nodes(graph, hemis, _KEY_ROWS * n_columns * look.show_names)
+    n_rows = -(-len(numbered) // n_columns)
+    notes = brain_notes(graph, hemis)
+    bars = place_bars(graph, scale, NetScale.of_nodes(graph)) if look.colorbar else []
+    stacked = sheet.width < 6.5
+    n_bars = len(bars) if stacked else min(len(bars), 1)
+    n_lines = n_rows + len(notes) + 1 + (stacked and bool(len(graph.pairs)))
 
-    everything = np.vstack(list(cortex.coords.values()))
-    projected = np.array([everything @ _axes(view)[:2].T for view in views])
-    centres = (projected.min(axis=1) + projected.max(axis=1)) / 2
-    sizes = np.ptp(projected, axis=1) + 12  # mm, for arrows that bow outwards
-    sizes[:, 1] = sizes[:, 1].max()
-    grid = fig.add_gridspec(
-        3,
-        len(views),
-        width_ratios=sizes[:, 0],
-        height_ratios=(22, n_rows + 0.01, 2.4),
-    )
-    any_hidden = False
-    for column, (view, centre, size) in enumerate(zip(views, centres, sizes)):
-        ax = fig.add_subplot(grid[0, column], aspect="equal")
-        any_hidden |= _draw_view(ax, graph, cortex, scale, view, positions, numbered)
-        xlim, ylim = np.column_stack([centre - size / 2, centre + size / 2])
-        ax.set(xlim=xlim, ylim=ylim)
-        ax.set_axis_off()
-
-    if numbered:
-        names = [graph.names[node] for node in numbered]
-        _draw_names(fig.add_subplot(grid[1, :]), names, n_rows, width)
-    _draw_foot(fig.add_subplot(grid[2, :]), graph, scale, any_hidden, width)
-    if title is not None:
-        fig.suptitle(plot_text(title))
+    axes = sheet.open(_LINE * (n_lines + 0.5) + _BAR * n_bars, look.title)
+    hidden = [
+        _draw_panel(ax, panel, graph, cortex, scale, numbered, alpha)
+        for ax, panel in zip(axes, sheet.panels)
+    ]
+    foot = _Foot(*sheet.anchor)
+    foot.add_names([graph.names[node] for node in numbered], n_rows, column)
+    foot.add_marks(any(hidden), bool(len(graph.pairs)), stacked)
+    for note in notes:
+        foot.add_note(note)
+    for bar, left, size in bars:
+        if stacked or len(bars) == 1:
+            foot.add_bar(bar, 0, min(3.4, 0.85 * sheet.width))
+            foot.y -= _BAR
+        else:
+            room = min(8, sheet.width)
+            foot.add_bar(bar, room * (left + size / 2 - 0.5), room * size)
+    return axes[0]
 
 
-def _draw_names(ax: Axes, names: list[str], n_rows: int, width: float) -> None:
-    """List the numbered nodes in columns, in axes that are ``width`` inches wide."""
-    n_columns = -(-len(names) // n_rows)
-    for index, name in enumerate(names):
-        column, row = divmod(index, n_rows)
-        x, y = (column - n_columns / 2 + 0.15) * _KEY_WIDTH, row + 0.5
-        ax.text(x, y, f"{index + 1}  ", ha="right", va="center", size=8, weight="bold")
-        ax.text(x, y, plot_text(name), va="center", size=8)
-    ax.set(xlim=(-width / 2, width / 2), ylim=(n_rows, 0))
-    ax.set_axis_off()
+class _Foot:
+    """Writes lines downwards from a point of some axes, measuring in inches."""
+
+    def __init__(self, ax: Axes, point: tuple[float, float]) -> None:
+        self.ax, self.y = ax, -0.7 * _LINE
+        shift = ScaledTranslation(*point, cast(Any, ax.transAxes))
+        self.inches = ax.figure.dpi_scale_trans + shift
+        # A row of its own has its room already, and other axes must make some.
+        self._in_layout = point[1] == 0
+
+    def add_names(self, names: list[str], n_rows: int, width: float) -> None:
+        for index, name in enumerate(names):
+            column, row = divmod(index, n_rows)
+            x = (column - math.ceil(len(names) / n_rows) / 2) * width + 0.3
+            y = self.y - row * _LINE
+            self._write(x, y, f"{index + 1}  ", ha="right", weight="bold")
+            self._write(x, y, plot_text(name))
+        self.y -= n_rows * _LINE
+
+    def add_marks(self, hidden: bool, undirected: bool, stacked: bool) -> None:
+        marks = []
+        if hidden:
+            label = "behind the surface shown"
+            marks.append(Line2D([], [], ls="", marker="o", c=INK, mfc="w", label=label))
+        if undirected:
+            marks.append(Line2D([], [], ls="--", color=GREY, label=UNDIRECTED_TEXT))
+        if marks:
+            self.ax.legend(
+                handles=marks,
+                loc="upper center",
+                bbox_to_anchor=(0, self.y + _LINE / 2),
+                bbox_transform=self.inches,
+                ncols=1 if stacked else 2,
+                frameon=False,
+                fontsize=8,
+                borderaxespad=0,
+            ).set_in_layout(self._in_layout)
+            self.y -= _LINE * (len(marks) if stacked else 1)
+
+    def add_note(self, note: str) -> None:
+        self._write(0, self.y, note, ha="center", color=GREY)
+        self.y -= _LINE
+
+    def add_bar(self, bar: Scale | NetScale, middle: float, width: float) -> None:
+        bounds = (middle - width / 2, self.y - 0.08, width, 0.1)
+        cax = self.ax.inset_axes(bounds, transform=self.inches)
+        cax.set_in_layout(self._in_layout)
+        bar.add_colorbar(cax)
+
+    def _write(self, x: float, y: float, text: str, **style: str) -> None:
+        options = {"size": 8, "va": "center", "in_layout": self._in_layout, **style}
+        self.ax.text(x, y, text, options, transform=self.inches)
 
 
-def _draw_foot(
-    ax: Axes, graph: Graph, scale: Scale, any_hidden: bool, width: float
-) -> None:
-    """Draw the colour bar, and say what the other marks mean."""
-    ax.set_axis_off()
-    outflow = NetScale.of_nodes(graph)
-    share = min(0.9, (8 if outflow else 3.4) / width)
-    for bar, left, size in place_bars(graph, scale, outflow):
-        bounds = (0.5 + share * (left - 0.5), 0.1, share * size, 0.22)
-        bar.add_colorbar(ax.inset_axes(bounds))
-    if any_hidden:
-        ax.plot([], [], "o", color=INK, mfc="white", label="behind the surface shown")
-    if len(graph.pairs):
-        ax.plot([], [], "--", color=GREY, label=UNDIRECTED_TEXT)
-    if ax.lines:
-        ax.legend(
-            loc="center", bbox_to_anchor=(0.5, 0.8), ncols=2, frameon=False, fontsize=8
-        )
-    elif not len(graph.links):
-        ax.text(0.5, 0.7, nothing_text(graph), ha="center", color=GREY)
-
-
-def _axes(view: str) -> np.ndarray:
-    """Return the rows right, up and towards the viewer."""
-    towards, up = VIEWS[view]
-    return np.array([np.cross(up, towards), up, towards])
-
-
-def _draw_view(
+def _draw_panel(
     ax: Axes,
+    panel: Panel,
     graph: Graph,
     cortex: Cortex,
     scale: Scale,
-    view: str,
-    positions: np.ndarray,
-    numbered: list[int],
+    numbered: Sequence[int],
+    alpha: float,
 ) -> bool:
     """Draw one view, and return whether the surface hides a node of it."""
-    hemis = [_LATERAL[view]] if view in _LATERAL else list(HEMIS)
-    surfaces = [cortex.coords[hemi] @ _axes(view).T for hemi in hemis]
-    for hemi, points in zip(hemis, surfaces):
-        colors = outflow_colors(graph, hemi, len(points))
-        _draw_surface(ax, points, cortex.faces[hemi], cortex.sulci[hemi], colors)
-    if view in _LATERAL:
-        ax.set_title(f"Within the {view} hemisphere", fontsize=9, color=INK)
-    else:
-        ax.set_title(f"All links, {view} view", fontsize=9, color=INK)
-        for x, side in zip((0.06, 0.94), "LR" if _axes(view)[0, 0] > 0 else "RL"):
-            ax.text(x, 0.9, side, ha="center", color=GREY, transform=ax.transAxes)
+    assert graph.vertices is not None
+    surfaces = {hemi: cortex.coords[hemi] @ panel.axes.T for hemi in panel.hemis}
+    for hemi in sorted(surfaces, key=lambda hemi: surfaces[hemi][:, 2].mean()):
+        faces = cortex.faces[hemi]
+        colors = outflow_colors(graph, hemi, len(surfaces[hemi]))
+        colors = None if colors is None else colors[faces].mean(axis=1)
+        paint(ax, surfaces[hemi], faces, cortex.sulci[hemi], colors, alpha)
 
     diameter = 10 if numbered else 5  # points
-    flat = positions @ _axes(view).T
-    in_view = np.isin(node_hemis(graph), [*hemis, "both"])
+    flat = node_positions(graph.vertices, surfaces)
     links = np.vstack([graph.links, graph.pairs])
-    styles = [*map(scale.arrow, graph.values), *[scale.line()] * len(graph.pairs)]
-    drawn = in_view[links].all(axis=1) & (links[:, 0] != links[:, 1])
-    for index in np.flatnonzero(drawn)[::-1]:  # strongest on top
+    styles = [scale.arrow(value, 3.8) for value in graph.values]
+    styles += [scale.line()] * len(graph.pairs)
+    drawn = drawable(graph, [panel.hemis])
+    arrows = {}
+    for index in np.flatnonzero(drawn)[::-1].tolist():  # strongest on top
         start, stop = flat[links[index], :2]
         # A short link bows more, to leave room for its head.
         bow = np.clip(2 * diameter / max(math.dist(start, stop), 1), 0.16, 2)
-        arrow = FancyArrowPatch(
+        arrows[index] = FancyArrowPatch(
             start,
             stop,
             connectionstyle=f"arc3,rad={bow}",
@@ -164,60 +165,17 @@ def _draw_view(
             clip_on=False,
             **styles[index],
         )
-        ax.add_artist(arrow)
+        ax.add_artist(arrows[index])
+    describe_on_click(ax, graph, arrows)
 
-    points, any_hidden = np.vstack(surfaces), False
-    for node in sorted(np.unique(links[drawn]), key=lambda node: flat[node, 2]):
-        hidden = _is_hidden(flat[node], points)
-        any_hidden |= hidden
-        fill, ink = ("white", INK) if hidden else (INK, "white")
+    nodes = sorted(np.unique(links[drawn]), key=lambda node: flat[node, 2])
+    hidden = depth_behind(flat[nodes], np.vstack(list(surfaces.values())), 3) > _SULCUS
+    for layer, (node, behind) in enumerate(zip(nodes, hidden), 3):
+        fill, ink = ("white", INK) if behind else (INK, "white")
         x, y, _ = flat[node]
-        ax.plot(x, y, "o", color=INK, mfc=fill, mew=0.8, ms=diameter, zorder=3)
-        if numbered:
-            number = str(numbered.index(node) + 1)
-            ax.text(x, y, number, color=ink, size=6, ha="center", va="center_baseline")
-    return any_hidden
-
-
-def _draw_surface(
-    ax: Axes,
-    points: np.ndarray,
-    faces: np.ndarray,
-    sulci: np.ndarray,
-    colors: np.ndarray | None,
-) -> None:
-    """Paint the triangles that face the viewer, from the back to the front."""
-    corners = points[faces]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    smooth = np.column_stack(
-        [np.bincount(faces.ravel(), np.repeat(n, 3), len(points)) for n in normals.T]
-    )
-    light = smooth @ _LIGHT / np.maximum(np.linalg.norm(smooth, axis=1), 1e-12)
-    shade = 0.66 + 0.31 * np.clip(light, 0, 1) - 0.08 * sulci
-    front = np.flatnonzero(normals[:, 2] > 0)
-    front = front[np.argsort(corners[front, :, 2].sum(axis=1))]
-    if colors is not None:
-        tints = (colors * (shade[:, None] + 0.03).clip(0, 1))[faces[front]].mean(axis=1)
-        ax.add_collection(
-            PolyCollection(
-                corners[front, :, :2], color=tints, linewidth=0.2, rasterized=True
-            )
-        )
-        return
-    ax.tripcolor(
-        points[:, 0],
-        points[:, 1],
-        shade,
-        triangles=faces[front],
-        shading="gouraud",
-        cmap="gray",
-        vmin=0,
-        vmax=1,
-        rasterized=True,  # or a PDF would hold every triangle
-    )
-
-
-def _is_hidden(node: np.ndarray, points: np.ndarray) -> bool:
-    """Return whether cortex lies in front of a node by more than a sulcus's depth."""
-    in_line = np.linalg.norm(points[:, :2] - node[:2], axis=1) < 3
-    return bool(np.any(points[in_line, 2] > node[2] + 20))
+        size = diameter if node in numbered else 5
+        ax.plot(x, y, "o", color=INK, mfc=fill, mew=0.8, ms=size, zorder=layer)
+        if node in numbered:
+            style = {"ha": "center", "va": "center_baseline", "zorder": layer + 0.5}
+            ax.text(x, y, str(numbered.index(node) + 1), style, color=ink, size=6)
+    return bool(hidden.any())

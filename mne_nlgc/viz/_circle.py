@@ -1,110 +1,227 @@
 """A network as arrows between arcs of a circle."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Circle, FancyArrowPatch, Wedge
 from matplotlib.path import Path
-from matplotlib.textpath import text_to_path
 
+from .._utils._checks import check_number, check_real_array
 from ._graph import Graph
+from ._picking import describe_on_click
 from ._style import (
     GREY,
     UNDIRECTED_TEXT,
+    Look,
     NetScale,
     Scale,
     finish,
     new_figure,
-    node_hemis,
     nothing_text,
     place_bars,
     plot_text,
     shown_nodes,
+    text_width,
 )
 
 _ARC_COLORS = {"lh": "#4d4d4d", "rh": "#a6a6a6", "both": "#737373"}
-_NAME_RADIUS = 1.08
-_FOOT = 42  # points below the names, for the colour bar
+_ARC = 0.04  # of the radius: the usual thickness of a node
+_BAR, _LINE = 42, 14  # points below the names, for the colour bar and for a caption
+
+
+@dataclass(frozen=True, kw_only=True)
+class CircleStyle:
+    """The options that ``plot_circle`` shares with ``plot_connectivity_circle``."""
+
+    node_colors: Any
+    node_angles: Sequence[float] | None
+    node_width: float | None
+    node_height: float
+    node_edgecolor: Any
+    node_linewidth: float
+    facecolor: Any
+    textcolor: Any
+    linewidth: float
+    fontsize_title: float
+    fontsize_names: float | None
+    fontsize_colorbar: float
+    interactive: bool
+
+    def __post_init__(self) -> None:
+        for name in ("node_width", "node_height", "linewidth", "fontsize_names"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), above=0)
+
+    @property
+    def ink(self) -> Any:
+        """The colour of the text, by default whichever shows on the background."""
+        dark = self.facecolor is not None and sum(to_rgba(self.facecolor)[:3]) < 1.5
+        default = "white" if dark else "black"
+        return to_rgba(default if self.textcolor is None else self.textcolor)
 
 
 def draw_circle(
     graph: Graph,
+    look: Look,
+    style: CircleStyle,
     *,
     nodes: str,
-    vmax: float | None,
-    title: str | None,
     ax: Axes | None,
     show: bool,
 ) -> Figure:
     """Draw ``graph``; ``DirectedConnectivity.plot_circle`` has the options."""
-    scale = Scale(graph, vmax)
-    if ax is not None and ax.name != "rectilinear":
-        raise ValueError(f"ax must be Cartesian, got {ax.name} axes.")
-    hemis = node_hemis(graph)
-    angles, span = _place_nodes(shown_nodes(graph, nodes), hemis)
+    scale, ink = Scale(graph, look), style.ink
+    outflow = NetScale.of_nodes(graph) if style.node_colors is None else None
+    colors = _node_colors(graph, outflow, style.node_colors)
+    angles, span = _node_angles(graph, nodes, style)
+    bars = place_bars(graph, scale, outflow) if look.colorbar else []
+    caption = graph.caption if len(graph.links) else ""
+    foot = _BAR * bool(bars) + _LINE * bool(caption)
+    rim = 1.01 + _ARC * style.node_height
     names = [graph.names[node] for node in angles]
+    if ax is not None and ax.name != "rectilinear":  # such as MNE's polar axes
+        ax.set_axis_off()
+        ax = ax.inset_axes((0, 0, 1, 1))
     if ax is None:
         radius = float(np.clip(1.9 * len(angles), 135, 220))  # points
-        fontsize = min(9, 1.1 * radius * span)
+        fontsize = style.fontsize_names or min(9, 1.1 * radius * span)
     else:  # the names get up to half of the room
         width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
-        room = max(min(width, height - _FOOT) / 2, 20)
-        fontsize = min(9, 0.55 * room * span, 4.5 * room / max(_longest(names, 9), 1))
-        radius = (room - _longest(names, fontsize) - 4) / _NAME_RADIUS
-    reach = _NAME_RADIUS + (_longest(names, fontsize) + 4) / radius
+        room = max(min(width, height - foot) / 2, 20)
+        fontsize = style.fontsize_names or min(
+            9, 0.55 * room * span, 4.5 * room / max(text_width(names, 9), 1)
+        )
+        radius = max(room - text_width(names, fontsize) - 4, 10) / (rim + 0.03)
+    reach = rim + 0.03 + (text_width(names, fontsize) + 4) / radius
     if ax is None:
         side = 2 * reach * radius / 72
-        fig = new_figure(side + 0.1, side + _FOOT / 72 + (0.4 if title else 0.1))
+        fig = new_figure(side + 0.1, side + foot / 72 + (0.4 if look.title else 0.1))
         ax = fig.add_subplot()
-    ax.set(xlim=(-reach, reach), ylim=(-reach - _FOOT / radius, reach), aspect="equal")
+    if style.facecolor is not None:
+        ax.figure.set_facecolor(style.facecolor)
+    ax.set(xlim=(-reach, reach), ylim=(-reach - foot / radius, reach), aspect="equal")
     ax.set_axis_off()
 
-    ax.add_artist(Circle((0, 0), 1.03, fill=False, edgecolor="#e0e0e0", linewidth=0.6))
-    outflow = NetScale.of_nodes(graph)
+    ax.add_artist(Circle((0, 0), 1.03, fill=False, ec=ink, alpha=0.12, linewidth=0.6))
+    arcs = {}
     for node, angle in angles.items():
-        start, stop = np.degrees([angle - span / 2, angle + span / 2])
-        color: Any = _ARC_COLORS[hemis[node]]
-        if outflow:
-            color = outflow.to_rgba(outflow.values[node])
-        ax.add_artist(Wedge((0, 0), 1.05, start, stop, width=0.04, facecolor=color))
+        arcs[node] = Wedge(
+            (0, 0),
+            rim,
+            *np.degrees([angle - span / 2, angle + span / 2]),
+            width=rim - 1.01,
+            facecolor=colors[node],
+            edgecolor=style.node_edgecolor,
+            linewidth=style.node_linewidth,
+        )
+        ax.add_artist(arcs[node])
         on_left = np.cos(angle) < -1e-9
         ax.text(
-            _NAME_RADIUS * np.cos(angle),
-            _NAME_RADIUS * np.sin(angle),
+            (rim + 0.03) * np.cos(angle),
+            (rim + 0.03) * np.sin(angle),
             plot_text(graph.names[node]),
             rotation=np.degrees(angle) + 180 * on_left,
             rotation_mode="anchor",
             ha="right" if on_left else "left",
             va="center",
             fontsize=fontsize,
+            color=ink,
         )
+    arrows = _draw_links(ax, graph, scale, style, angles, span)
+    if style.interactive:
+        describe_on_click(ax, graph, arrows)
+        _isolate_on_click(ax, np.vstack([graph.links, graph.pairs]), arrows, arcs)
 
-    ends = _place_ends(np.vstack([graph.links, graph.pairs]), angles, span)
-    styles = [*map(scale.arrow, graph.values), *[scale.line()] * len(graph.pairs)]
-    for (start, stop), style in reversed(list(zip(ends, styles))):  # strongest on top
-        ax.add_artist(FancyArrowPatch(path=_chord(start, stop), **style))
-    if len(graph.pairs):
-        ax.plot([], [], "--", color=GREY, label=UNDIRECTED_TEXT)
-        ax.legend(loc="upper left", borderaxespad=0, frameon=False, fontsize=8)
-    elif not len(graph.links):
-        ax.text(0, 0, nothing_text(graph), ha="center", color=GREY)
-    for bar, left, width in place_bars(graph, scale, outflow):
-        side = 2 * reach if outflow else 1.4
+    for bar, left, width in bars:
+        side = 2 * reach if outflow else min(1.8 * reach, 190 / radius)
         bounds = (side * (left - 0.5), -reach - 10 / radius, side * width, 6 / radius)
-        bar.add_colorbar(ax.inset_axes(bounds, transform=ax.transData))
-    if title is not None:
-        ax.set_title(plot_text(title))
+        bar.add_colorbar(cax := ax.inset_axes(bounds, transform=ax.transData))
+        cax.tick_params(colors=ink, labelsize=style.fontsize_colorbar)
+        cax.xaxis.label.set(color=ink, fontsize=style.fontsize_colorbar)
+    if caption:
+        y = -reach - foot / radius
+        ax.text(0, y, caption, ha="center", va="bottom", size=8, color=GREY)
+    if look.title is not None:
+        ax.set_title(plot_text(look.title), color=ink, fontsize=style.fontsize_title)
     return finish(ax, show)
 
 
-def _longest(names: list[str], fontsize: float) -> float:
-    """Return the length of the longest name in points."""
-    font = FontProperties(size=fontsize)
-    measure = text_to_path.get_text_width_height_descent
-    return max((measure(name, font, ismath=False)[0] for name in names), default=0.0)
+def _draw_links(
+    ax: Axes,
+    graph: Graph,
+    scale: Scale,
+    style: CircleStyle,
+    angles: dict[int, float],
+    span: float,
+) -> dict[int, FancyArrowPatch]:
+    """Draw the links and then the pairs, and return them by their number."""
+    ends = _place_ends(np.vstack([graph.links, graph.pairs]), angles, span)
+    outline = {} if style.facecolor is None else {"edgecolor": style.facecolor}
+    looks = [scale.arrow(value, style.linewidth) | outline for value in graph.values]
+    looks += [scale.line()] * len(graph.pairs)
+    arrows = {}
+    for index in reversed(range(len(ends))):  # strongest on top
+        arrows[index] = FancyArrowPatch(path=_chord(*ends[index]), **looks[index])
+        ax.add_artist(arrows[index])
+    if len(graph.pairs):
+        ax.plot([], [], "--", color=GREY, label=UNDIRECTED_TEXT)
+        options: dict[str, Any] = {"frameon": False, "labelcolor": style.ink}
+        ax.legend(loc="upper left", borderaxespad=0, fontsize=8, **options)
+    elif not len(graph.links):
+        ax.text(0, 0, nothing_text(graph), ha="center", color=GREY)
+    return arrows
+
+
+def _isolate_on_click(
+    ax: Axes,
+    ends: np.ndarray,
+    arrows: dict[int, FancyArrowPatch],
+    arcs: dict[int, Wedge],
+) -> None:
+    """Show only the links of the node that is clicked, until a right click."""
+
+    def on_click(event: Any) -> None:
+        clicked = [node for node, arc in arcs.items() if arc.contains(event)[0]]
+        if clicked or event.button == 3:
+            for index, arrow in arrows.items():
+                arrow.set_visible(event.button == 3 or clicked[0] in ends[index])
+            ax.figure.canvas.draw_idle()
+
+    ax.figure.canvas.mpl_connect("button_press_event", on_click)
+
+
+def _node_colors(graph: Graph, outflow: NetScale | None, given: Any) -> np.ndarray:
+    """Return a colour for each node of the network; too few given are repeated."""
+    if outflow:
+        return outflow.to_rgba(outflow.values)
+    if given is None:
+        given = [_ARC_COLORS[hemi] for hemi in graph.hemis]
+    return np.resize(to_rgba_array(given), (len(graph.names), 4))
+
+
+def _node_angles(
+    graph: Graph, nodes: str, style: CircleStyle
+) -> tuple[dict[int, float], float]:
+    """Return the angle of each node shown and the span of its arc, in radians."""
+    given = style.node_angles is not None
+    shown = shown_nodes(graph, "all" if given and nodes == "auto" else nodes)
+    angles, span = _place_nodes(shown, graph.hemis)
+    if given:
+        turns = np.radians(check_real_array("node_angles", style.node_angles))
+        if turns.shape != (len(graph.names),):
+            raise ValueError(
+                f"node_angles must have an angle for each of the {len(graph.names)} "
+                f"nodes, got the shape {turns.shape}."
+            )
+        angles = {node: turns[node] for node in shown}
+        around = np.unique(turns % (2 * np.pi))
+        span = min(0.85 * np.diff(around, append=around[0] + 2 * np.pi).min(), 0.7)
+    return angles, np.radians(style.node_width) if style.node_width else span
 
 
 def _place_nodes(shown: list[int], hemis: list[str]) -> tuple[dict[int, float], float]:

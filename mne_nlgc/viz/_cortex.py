@@ -7,19 +7,11 @@ from pathlib import Path
 import numpy as np
 from nibabel.freesurfer import read_geometry, read_morph_data
 
-from .._anatomy._labels import HEMIS, AnyLabel, label_vertices
-from .._anatomy._subjects import subject_folder
-from .._utils._files import PathLike
+from ._graph import HEMIS
 
-# The direction to the viewer, and the one that points up, in MRI coordinates.
-VIEWS = {
-    "left": ((-1, 0, 0), (0, 0, 1)),
-    "right": ((1, 0, 0), (0, 0, 1)),
-    "dorsal": ((0, 0, 1), (0, 1, 0)),
-    "ventral": ((0, 0, -1), (0, 1, 0)),
-    "rostral": ((0, 1, 0), (0, 0, 1)),
-    "caudal": ((0, -1, 0), (0, 0, 1)),
-}
+Vertices = Sequence[Mapping[str, np.ndarray]]  # of each node, in "lh" and in "rh"
+
+_GAP = 8  # mm between hemispheres that had to be moved apart
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,10 +20,12 @@ class Cortex:
 
     Attributes
     ----------
-    subjects_dir : pathlib.Path
-        Where the subject is.
-    subject, surf : str
-        Their names.
+    folder : pathlib.Path
+        The subject's.
+    surf : str
+        The surface's name.
+    moved : bool
+        Whether the hemispheres overlap in their files, as inflated ones do.
     coords : dict of ndarray, each of shape (n_vertices, 3)
         In mm, with the hemispheres side by side.
     faces : dict of ndarray of int, each of shape (n_faces, 3)
@@ -40,22 +34,16 @@ class Cortex:
         From 0 on a gyrus to 1 in a sulcus; 0 if the subject has no curvature.
     """
 
-    subjects_dir: Path
-    subject: str
+    folder: Path
     surf: str
+    moved: bool
     coords: dict[str, np.ndarray]
     faces: dict[str, np.ndarray]
     sulci: dict[str, np.ndarray]
 
 
-def read_cortex(
-    labels: Sequence[AnyLabel],
-    subjects_dir: PathLike | None,
-    subject: str | None,
-    surf: str | None,
-) -> Cortex:
-    """Read the surface that ``labels`` lie on."""
-    folder = subject_folder(labels[0].subject, subject, subjects_dir)
+def read_cortex(folder: Path, surf: str | None, nodes: Vertices) -> Cortex:
+    """Read the surface that ``nodes`` lie on from a subject's folder."""
     for name in ("pial", "white") if surf is None else (surf,):
         if all((folder / "surf" / f"{hemi}.{name}").is_file() for hemi in HEMIS):
             break
@@ -64,42 +52,48 @@ def read_cortex(
             f"{folder / 'surf'} lacks lh.{name} or rh.{name}. Choose another surf."
         )
     coords, faces, sulci = {}, {}, {}
-    for hemi, side in zip(HEMIS, (-1, 1)):
+    for hemi in HEMIS:
         coords[hemi], faces[hemi] = read_geometry(folder / "surf" / f"{hemi}.{name}")
-        n_vertices = len(coords[hemi])
-        if any(np.any(label_vertices(label, hemi) >= n_vertices) for label in labels):
-            raise ValueError(
-                f"The network has vertices beyond the {n_vertices} of {hemi}.{name} in "
-                f"{folder}. Give the subject of the forward solution."
-            )
-        if name not in ("pial", "white"):  # inflated ones are centred on each other
-            coords[hemi][:, 0] -= side * (np.min(side * coords[hemi][:, 0]) - 2)
         curvature = folder / "surf" / f"{hemi}.curv"
-        sulci[hemi] = np.zeros(n_vertices)
+        sulci[hemi] = np.zeros(len(coords[hemi]))
         if curvature.is_file():
             sulci[hemi] = 0.5 + 0.5 * np.tanh(12 * read_morph_data(curvature))
+    check_vertices(nodes, coords, f"{name} in {folder}")
+    left, right = (coords[hemi][:, 0] for hemi in HEMIS)
+    if moved := bool(left.max() > right.mean()):
+        left -= left.max() + _GAP / 2
+        right -= right.min() - _GAP / 2
     return Cortex(
-        subjects_dir=folder.parent,
-        subject=folder.name,
+        folder=folder,
         surf=name,
+        moved=moved,
         coords=coords,
         faces={hemi: each.astype(int) for hemi, each in faces.items()},
         sulci=sulci,
     )
 
 
-def node_positions(
-    labels: Sequence[AnyLabel], coords: Mapping[str, np.ndarray]
-) -> np.ndarray:
-    """Return each label's vertex nearest to its centroid, shape (n_labels, 3).
+def check_vertices(
+    nodes: Vertices, coords: Mapping[str, np.ndarray], surface: str
+) -> None:
+    """Raise if the nodes do not fit on ``coords``, which ``surface`` names."""
+    for hemi, points in coords.items():
+        if any(np.any(node[hemi] >= len(points)) for node in nodes):
+            raise ValueError(
+                f"The network has vertices beyond the {len(points)} of "
+                f"{hemi}.{surface}. Give the subject of the forward solution."
+            )
 
-    A label in both hemispheres goes between those of its halves, and one without a
-    vertex is NaN.
+
+def node_positions(nodes: Vertices, coords: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Return each node's vertex nearest to its centroid, shape (n_nodes, 3).
+
+    Only the hemispheres in ``coords`` count. A node in both goes between the places of
+    its halves, and one without a vertex is NaN.
     """
-    positions = np.full((len(labels), 3), np.nan)
-    for position, label in zip(positions, labels):
-        halves = [coords[hemi][label_vertices(label, hemi)] for hemi in HEMIS]
-        halves = [half for half in halves if len(half)]
+    positions = np.full((len(nodes), 3), np.nan)
+    for position, node in zip(positions, nodes):
+        halves = [coords[hemi][node[hemi]] for hemi in coords if len(node[hemi])]
         centres = [
             half[np.argmin(np.linalg.norm(half - half.mean(axis=0), axis=1))]
             for half in halves

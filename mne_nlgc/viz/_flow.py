@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._anatomy._labels import label_vertices
 from ._graph import Graph
 from ._style import GREY, NetScale, finish, new_figure, plot_text
 
@@ -14,8 +13,8 @@ def outflow_colors(graph: Graph, hemi: str, n_vertices: int) -> np.ndarray | Non
     if (scale := NetScale.of_nodes(graph)) is None:
         return None
     colors = np.full((n_vertices, 3), 0.8)  # grey where no node lies
-    for label, color in zip(graph.labels or (), scale.to_rgba(scale.values)):
-        colors[label_vertices(label, hemi)] = color[:3]
+    for node, color in zip(graph.vertices or (), scale.to_rgba(scale.values)):
+        colors[node[hemi]] = color[:3]
     return colors
 
 

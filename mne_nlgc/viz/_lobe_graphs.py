@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 
-from .._anatomy._lobes import LOBES
 from ._graph import Graph
-from ._style import GREY, INK, Scale, finish, new_figure, plot_text
+from ._style import GREY, INK, Look, Scale, finish, new_figure, plot_text
 
 _RADIUS = 0.29  # of a node; the nodes lie on a circle of radius 1 or more
 _FAINT = 0.02  # of the colour scale's end; weaker arrows only clutter
@@ -25,7 +24,10 @@ def draw_lobe_graphs(
     title: str | None,
     show: bool,
 ) -> Figure:
-    """Draw each ``[source, target]`` matrix at its (row, column) of a grid."""
+    """Draw each ``[source, target]`` matrix at its (row, column) of a grid.
+
+    ``names`` run from front to back.
+    """
     rows, columns = (list(dict.fromkeys(part)) for part in zip(*panels))
     largest = max(abs(matrix).max() for matrix in panels.values())
     lowest = min(matrix.min() for matrix in panels.values())
@@ -36,9 +38,8 @@ def draw_lobe_graphs(
         pairs=np.zeros((0, 2), int),
         measure=measure,
         has_sign=False,
-        labels=None,
     )
-    scale = Scale(extremes, vmax)
+    scale = Scale(extremes, Look(vmax=vmax))
     points = _place(names)
     low, high = points.min(axis=0) - 0.8, points.max(axis=0) + 0.8
     width, height = 0.95 * (high - low)
@@ -63,11 +64,9 @@ def draw_lobe_graphs(
 
 def _place(names: list[str]) -> np.ndarray:
     """Return the nodes' positions: front at the top, each hemisphere on its side."""
-    order = {lobe: rank for rank, lobe in enumerate(LOBES)}
-    ranked = sorted(names, key=lambda name: order.get(name.split("-")[0], len(order)))
-    left, right = ([n for n in ranked if n.endswith(side)] for side in ("-lh", "-rh"))
+    left, right = ([n for n in names if n.endswith(side)] for side in ("-lh", "-rh"))
     split = len(left) == len(right) == len(names) / 2
-    around = left + right[::-1] if split else ranked
+    around = left + right[::-1] if split else names
     steps = np.array([around.index(name) for name in names]) + 0.5 * split
     angles = np.pi / 2 + 2 * np.pi * steps / len(names)
     return max(1, len(names) / 5) * np.column_stack([np.cos(angles), np.sin(angles)])

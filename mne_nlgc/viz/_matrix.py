@@ -12,11 +12,12 @@ from ._style import (
     GREY,
     INK,
     UNDIRECTED_TEXT,
+    Look,
     NetScale,
     Scale,
     finish,
     new_figure,
-    node_hemis,
+    nothing_text,
     plot_text,
     shown_nodes,
 )
@@ -25,26 +26,20 @@ _MAX_NAMES = 100
 
 
 def draw_matrix(
-    graph: Graph,
-    *,
-    nodes: str,
-    vmax: float | None,
-    title: str | None,
-    ax: Axes | None,
-    show: bool,
+    graph: Graph, look: Look, *, nodes: str, ax: Axes | None, show: bool
 ) -> Figure:
     """Draw ``graph``; ``DirectedConnectivity.plot_matrix`` has the options."""
-    scale: Any = Scale(graph, vmax)
+    scale: Any = Scale(graph, look)
     shown = shown_nodes(graph, nodes)
     n_shown = max(len(shown), 1)
     place = np.zeros(len(graph.names), int)
     place[shown] = range(len(shown))
     matrix = np.full((n_shown, n_shown), np.nan)
-    matrix[*place[graph.links].T] = graph.values
+    matrix[*place[graph.links].T] = scale.shown(graph.values)
     if graph.net is not None and shown:
         matrix = graph.net[np.ix_(shown, shown)]
         key = "; boxed if significant" if graph.tested else ""
-        scale = NetScale(matrix, graph.measure + key, vmax)
+        scale = NetScale(matrix, graph.measure + key, look)
 
     named = range(0, len(shown), -(-n_shown // _MAX_NAMES))
     names = [plot_text(graph.names[shown[index]]) for index in named]
@@ -61,7 +56,9 @@ def draw_matrix(
     ax.set_yticks(named, names, fontsize=fontsize)
     ax.tick_params(length=0)
     ax.set(xlabel="Target (to)", ylabel="Source (from)")
-    _rule(ax, [node_hemis(graph)[node] for node in shown])
+    if graph.caption and graph.net is None:
+        ax.set_xlabel(f"Target (to)\n{graph.caption}")
+    _rule(ax, list(np.array(graph.hemis)[shown]))
     if graph.net is not None:
         for row, column in place[graph.links] - 0.5 if graph.tested else ():
             ax.add_artist(Rectangle((column, row), 1, 1, fill=False, zorder=2))
@@ -77,10 +74,12 @@ def draw_matrix(
             fontsize=8,
         )
     elif not len(graph.links):
-        ax.text(0.5, 0.5, "No links", ha="center", color=GREY, transform=ax.transAxes)
-    scale.add_colorbar(ax.inset_axes((1.03, 0, 0.12 / side, 1)), "vertical")
-    if title is not None:
-        ax.set_title(plot_text(title), pad=18 if len(graph.pairs) else None)
+        text = nothing_text(graph)
+        ax.text(0.5, 0.5, text, ha="center", color=GREY, transform=ax.transAxes)
+    if look.colorbar and np.isfinite(matrix).any():
+        scale.add_colorbar(ax.inset_axes((1.03, 0, 0.12 / side, 1)), "vertical")
+    if look.title is not None:
+        ax.set_title(plot_text(look.title), pad=18 if len(graph.pairs) else None)
     return finish(ax, show)
 
 

@@ -1,18 +1,25 @@
 """Colours, widths and node order, the same in every picture."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import ArrowStyle
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .._anatomy._lobes import lobe_rank
-from .._utils._checks import check_choice
+from .._utils._checks import check_choice, check_number
+from .._utils._wording import count
+from ._fonts import add_fallbacks
 from ._graph import Graph
 
 INK = "#333333"
@@ -20,47 +27,71 @@ GREY = "#808080"
 UNDIRECTED_TEXT = "coupled, direction unknown"
 
 
+_windows = ContextVar("windows", default=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Look:
+    """The options that all pictures of a network take, as ``plot_brain`` has them."""
+
+    colormap: str | Colormap | None = None
+    vmin: float | None = None
+    vmax: float | None = None
+    colorbar: bool = True
+    title: str | None = None
+    show_names: bool = True
+
+
 class Scale:
     """Maps the values of a graph's links to colours and widths."""
 
-    def __init__(self, graph: Graph, vmax: float | None) -> None:
-        if vmax is None:
-            finite = np.abs(graph.values[np.isfinite(graph.values)])
-            top = finite.max() if len(finite) else 1.0
+    def __init__(self, graph: Graph, look: Look) -> None:
+        vmin = None if look.vmin is None else check_number("vmin", look.vmin)
+        if look.vmax is None:
+            sizes = np.abs(graph.values[np.isfinite(graph.values)])
+            top = max(sizes.max(initial=0), abs(vmin or 0) * 1.01) or 1.0
             vmax = float(MaxNLocator(5).tick_values(0, top)[-1])  # a round number
-        elif not 0 < vmax < np.inf:
-            raise ValueError(f"vmax must be a positive number, got {vmax!r}.")
-        # Neither half starts at white, so that the weakest link can still be seen.
-        shades = np.linspace(0.25, 0.85, 128)
-        colors = mpl.colormaps["YlOrRd"](shades)
-        if graph.net is not None:  # red and blue are the nodes' colours
-            colors = mpl.colormaps["Greys"](np.linspace(0.55, 1, 128))
-        two_sided = graph.has_sign or bool((graph.values < 0).any())
-        if two_sided:
-            colors = np.vstack([mpl.colormaps["Blues"](shades[::-1] + 0.08), colors])
-        self.cmap = ListedColormap(colors)
-        self.vmin, self.vmax = -vmax if two_sided else 0, vmax
-        self.norm = Normalize(self.vmin, self.vmax)
-        self.has_sign = graph.has_sign
+        else:
+            vmax = check_number("vmax", look.vmax, above=max(vmin or 0, 0))
+        two_sided = bool((graph.values < 0).any())
+        if graph.has_sign:  # a user's colours need not have two halves
+            two_sided = look.colormap is None
+        if vmin is None:
+            vmin = -vmax if two_sided else 0
+        self.vmin, self.vmax, self.norm = vmin, vmax, Normalize(vmin, vmax)
+        self._sizes_only = graph.has_sign and vmin >= 0
+        self._own_signs = graph.has_sign and vmin < 0 and look.colormap is None
+        if look.colormap is None:
+            self.cmap = _own_colors(vmin, vmax, grey=graph.net is not None)
+        else:
+            self.cmap = mpl.colormaps.get_cmap(look.colormap)
         self.label = graph.measure
-        if graph.has_sign:
-            self.label += " (blue: suppressive, red: facilitative)"
+        if self._own_signs:
+            self.label += "; blue suppresses, red facilitates"
+        elif graph.has_sign and vmin < 0:
+            self.label += "; negative if suppressive"
         if graph.net is not None:
             self.label += f": {graph.selection}"
         ink = np.minimum(np.abs(graph.values) / vmax, 1).sum()
         self._thinning = float(np.clip((12 / max(ink, 1)) ** 0.4, 0.35, 1))
 
+    def shown(self, values: Any) -> Any:
+        """Return where values lie on the colour bar."""
+        return np.abs(values) if self._sizes_only else values
+
     def color(self, value: float) -> tuple[float, float, float, float]:
         """Return the colour of a link."""
-        return self.cmap(self.norm(np.clip(value, -self.vmax, self.vmax)))
+        # A link of size 0, or all but, must stay on the side of its sign.
+        value = np.copysign(max(abs(value), self.vmax / 200), value)
+        return self.cmap(self.norm(np.clip(self.shown(value), self.vmin, self.vmax)))
 
     def width(self, value: float) -> float:
         """Return the relative width of a link, at most 1 and less among many."""
-        return self._thinning * (0.2 + 0.8 * min(abs(value) / self.vmax, 1))
+        return self._thinning * (0.3 + 0.7 * min(abs(value) / self.vmax, 1))
 
-    def arrow(self, value: float) -> dict[str, Any]:
-        """Return the style of a link as a ``FancyArrowPatch``."""
-        width = 3 * self.width(value)
+    def arrow(self, value: float, widest: float = 3) -> dict[str, Any]:
+        """Return the style of a link as a ``FancyArrowPatch``, in points."""
+        width = widest * self.width(value)
         return {
             "arrowstyle": ArrowStyle.Simple(
                 head_length=3 + 2.8 * width,
@@ -79,26 +110,42 @@ class Scale:
 
     def add_colorbar(self, cax: Axes, orientation: str = "horizontal") -> None:
         """Draw the colour bar into ``cax``."""
-        bar = cax.figure.colorbar(
-            ScalarMappable(self.norm, self.cmap), cax=cax, orientation=orientation
-        )
-        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.vmin, self.vmax)
-        bar.set_ticks([t for t in ticks if abs(t) <= self.vmax * (1 + 1e-9)])
-        if self.has_sign:
-            bar.formatter = FuncFormatter(lambda x, _: f"{abs(x):.3g}")
+        bar = _colorbar(ScalarMappable(self.norm, self.cmap), cax, orientation)
         bar.set_label(plot_text(self.label), fontsize=8)
-        cax.tick_params(labelsize=8, length=2)
-        cax.spines["outline"].set_visible(False)
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.vmin, self.vmax)
+        slack = 1e-9 * self.vmax
+        bar.set_ticks([t for t in ticks if self.vmin - slack <= t <= self.vmax + slack])
+        if self._own_signs:
+            bar.formatter = FuncFormatter(lambda x, _: f"{abs(x):.3g}")
+
+
+def _own_colors(vmin: float, vmax: float, *, grey: bool) -> Colormap:
+    """Return blues below 0 and reds above, or greys where the nodes have those."""
+    values = np.linspace(vmin, vmax, 256)
+    low = max(vmin, 0)
+    sizes = (np.abs(values) - low) / (max(vmax, -vmin) - low)
+    # Neither half starts at white, so that the weakest link can still be seen.
+    colors = mpl.colormaps["YlOrRd"](0.35 + 0.55 * sizes)
+    if grey:
+        colors = mpl.colormaps["Greys"](0.55 + 0.45 * sizes)
+    colors[values < 0] = mpl.colormaps["Blues"](0.45 + 0.5 * sizes[values < 0])
+    return ListedColormap(colors)
+
+
+def _colorbar(mappable: ScalarMappable, cax: Axes, orientation: str) -> Any:
+    bar = cax.figure.colorbar(mappable, cax=cax, orientation=orientation)
+    cax.tick_params(labelsize=8, length=2)
+    cax.spines["outline"].set_visible(False)
+    return bar
 
 
 class NetScale(ScalarMappable):
     """Maps signed flows to colours: red for sending, blue for receiving."""
 
-    def __init__(
-        self, values: np.ndarray, label: str, vmax: float | None = None
-    ) -> None:
-        vmax = vmax or float(np.abs(values).max()) or 1.0
-        super().__init__(Normalize(-vmax, vmax), "RdBu_r")
+    def __init__(self, values: np.ndarray, label: str, look: Look) -> None:
+        vmax = look.vmax or float(np.abs(values).max()) or 1.0
+        vmin = -vmax if look.vmin is None else look.vmin
+        super().__init__(Normalize(vmin, vmax), look.colormap or "RdBu_r")
         self.values, self.label = values, label
 
     @classmethod
@@ -106,16 +153,14 @@ class NetScale(ScalarMappable):
         """Return the scale of the nodes' net outflow, if the graph is of a flow."""
         if graph.net is None:
             return None
-        return cls(graph.net.sum(axis=1), "Net outflow (blue receives, red sends)")
+        label = "Net outflow (blue receives, red sends)"
+        return cls(graph.net.sum(axis=1), label, Look())
 
     def add_colorbar(self, cax: Axes, orientation: str = "horizontal") -> None:
         """Draw the colour bar into ``cax``."""
-        bar = cax.figure.colorbar(
-            self, cax=cax, orientation=orientation, ticks=MaxNLocator(4, symmetric=True)
-        )
+        bar = _colorbar(self, cax, orientation)
         bar.set_label(plot_text(self.label), fontsize=8)
-        cax.tick_params(labelsize=8, length=2)
-        cax.spines["outline"].set_visible(False)
+        bar.set_ticks(MaxNLocator(4, symmetric=True))
 
 
 def place_bars(
@@ -123,7 +168,7 @@ def place_bars(
 ) -> list[tuple[Scale | NetScale, float, float]]:
     """Return each colour bar, with its left end and width as shares of the room."""
     if outflow is None:
-        return [(scale, 0, 1)]
+        return [(scale, 0, 1)] * bool(len(graph.links))
     if not len(graph.links):
         return [(outflow, 0.3, 0.4)]
     return [(outflow, 0.05, 0.4), (scale, 0.55, 0.4)]
@@ -131,7 +176,40 @@ def place_bars(
 
 def nothing_text(graph: Graph) -> str:
     """Return what stands in a picture in place of arrows."""
+    if graph.n_hidden:
+        return "No link is above the threshold"
     return "No links" if graph.net is None else "No single flow is significant"
+
+
+def drawable(graph: Graph, panels: Iterable[Sequence[str]]) -> np.ndarray:
+    """Return which links, and then pairs, some panel of these hemispheres can show."""
+    assert graph.vertices is not None
+    ends = np.vstack([graph.links, graph.pairs])
+    inside = np.array(
+        [[any(len(n[h]) for h in hemis) for n in graph.vertices] for hemis in panels]
+    )
+    return inside[:, ends].all(axis=2).any(axis=0) & (ends[:, 0] != ends[:, 1])
+
+
+def brain_notes(graph: Graph, panels: Sequence[Sequence[str]]) -> list[str]:
+    """Return what the reader must know of the links that a brain does not show."""
+    ends = np.vstack([graph.links, graph.pairs])
+    loops = ends[:, 0] == ends[:, 1]
+    notes = [graph.caption if len(ends) else nothing_text(graph)]
+    if n_loops := int(loops.sum()):
+        notes.append(f"Not drawn: {count(n_loops, 'link')} within a region")
+    if n_outside := int(np.sum(~drawable(graph, panels) & ~loops)):
+        both = len({hemi for hemis in panels for hemi in hemis}) == 2
+        where = "between the hemispheres" if both else "with the other hemisphere"
+        notes.append(f"Not drawn: {count(n_outside, 'link')} {where}")
+    return [note for note in notes if note]
+
+
+def named_nodes(graph: Graph, panels: Sequence[Sequence[str]], room: int) -> list[int]:
+    """Return the nodes that a brain names: the ends of the strongest links drawn."""
+    ends = np.vstack([graph.links, graph.pairs])[drawable(graph, panels)]
+    named = list(dict.fromkeys(ends.ravel().tolist()))[:room]
+    return [node for node in shown_nodes(graph, "linked") if node in named]
 
 
 def shown_nodes(graph: Graph, nodes: str) -> list[int]:
@@ -141,21 +219,26 @@ def shown_nodes(graph: Graph, nodes: str) -> list[int]:
     whole = len(graph.names) <= 30 or graph.net is not None
     if nodes == "all" or (nodes == "auto" and whole):
         shown = list(range(len(graph.names)))
-    hemis = node_hemis(graph)
-    if graph.labels is not None:
-        shown.sort(key=lambda node: (hemis[node], lobe_rank(graph.names[node])))
+    if (ranks := graph.ranks) is not None:
+        hemis = graph.hemis
+        shown.sort(key=lambda node: (hemis[node], ranks[node]))
     return shown
 
 
-def node_hemis(graph: Graph) -> list[str]:
-    """Return ``"lh"``, ``"rh"`` or ``"both"`` for each node."""
-    if graph.labels is None:
-        return ["both"] * len(graph.names)
-    return [label.hemi for label in graph.labels]
+@contextmanager
+def without_windows() -> Iterator[None]:
+    """Make figures that pyplot does not know, so that it starts no window toolkit."""
+    token = _windows.set(False)
+    try:
+        yield
+    finally:
+        _windows.reset(token)
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """Return a figure of pyplot, with its size in inches."""
+    """Return a figure, as a rule of pyplot, with its size in inches."""
+    if not _windows.get():
+        return Figure(figsize=(width, height), layout="constrained")
     import matplotlib.pyplot as plt
 
     return plt.figure(figsize=(width, height), layout="constrained")
@@ -164,6 +247,7 @@ def new_figure(width: float, height: float) -> Figure:
 def finish(artist: Any, show: bool) -> Figure:
     """Return the whole figure of an axes or subfigure, shown if there is a screen."""
     fig = artist.figure.figure  # twice, to get past a subfigure
+    add_fallbacks(fig)
     if show:
         import matplotlib.pyplot as plt
         from matplotlib.backends import BackendFilter, backend_registry
@@ -177,3 +261,12 @@ def finish(artist: Any, show: bool) -> Figure:
 def plot_text(text: object) -> str:
     """Return ``text`` so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def text_width(texts: Iterable[str], fontsize: float) -> float:
+    """Return the length of the longest text in points."""
+    font = FontProperties(size=fontsize)
+    measure = text_to_path.get_text_width_height_descent
+    # No letter of another script is much wider than an M.
+    plain = ("".join(c if c.isascii() else "M" for c in text) for text in texts)
+    return max((measure(text, font, ismath=False)[0] for text in plain), default=0.0)

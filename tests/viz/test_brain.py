@@ -22,6 +22,7 @@ for backend, kind in {"auto": mne.viz.Brain, "pyvista": pyvista.Plotter}.items()
     assert isinstance(picture, kind), picture
     plotter = picture.plotter if backend == "auto" else picture
     assert len(plotter.scalar_bars) == 1
+    picture.screenshot()  # which fills the meshes
     names = "heads", "links", "undirected"
     points = {name: plotter.actors[name].mapper.dataset.points for name in names}
     if backend == "auto":

@@ -31,7 +31,7 @@ def nearer_to_head(arrow, first, second):
 
 
 def test_matrix_has_sources_in_rows(make_result):
-    ax = make_result({(0, 2): -0.5}).plot_matrix().axes[0]
+    ax = make_result({(0, 2): -0.5}).plot_matrix(measure="strength").axes[0]
     expected = [[0, 0, -0.5], [0, 0, 0], [0, 0, 0]]
     assert_array_equal(ax.images[0].get_array().filled(0), expected)
     assert "Source" in ax.get_ylabel() and "Target" in ax.get_xlabel()
@@ -97,7 +97,7 @@ def test_strength_and_sign_are_visible(make_result):
     assert np.argmax(strong.get_facecolor()[:3]) == 0
     assert np.argmax(weak.get_facecolor()[:3]) == 2
     assert strong.get_arrowstyle().tail_width > 2 * weak.get_arrowstyle().tail_width
-    assert "Youden" in ax.child_axes[0].get_xlabel()
+    assert "Granger" in ax.child_axes[0].get_xlabel()
 
 
 @pytest.mark.parametrize("kind", ["matrix", "circle"])
