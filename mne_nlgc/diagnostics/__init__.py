@@ -1,5 +1,6 @@
 """Whether a fit can be trusted, and a report of it."""
 
+from ._agreement import compare_results
 from ._fit import FitCheck, check_fit
 from ._paragraph import describe_methods
 from ._report import add_to_report
@@ -11,5 +12,6 @@ __all__ = [
     "add_to_report",
     "check_fit",
     "check_surrogates",
+    "compare_results",
     "describe_methods",
 ]
