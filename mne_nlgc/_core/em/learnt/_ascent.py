@@ -11,6 +11,7 @@ from .._acceleration import quasi_newton_step
 from .._observations import Observations
 from ._information import Information
 from ._likelihood import States, expect_slopes
+from ._poles import pole_excess
 
 #: Samples that a recording may count for. No model is exact, and with more, ever
 #: fainter misfit would be explained by states and links.
@@ -40,12 +41,15 @@ class Objective:
         Lags of a link. At any later lag, a state has a coefficient only on itself.
     penalty : float
         Sets ``small``: it is the cost's steepest slope, for each sample.
+    frozen : ndarray, shape (n_states, n_lags, n_states) | None
+        Precisions of a Gaussian prior that takes the place of that cost.
     """
 
     data: Observations
     field_precision: np.ndarray
     order: int
     penalty: float
+    frozen: np.ndarray | None = None
 
     @property
     def n_samples(self) -> int:
@@ -55,12 +59,16 @@ class Objective:
     def __call__(self, states: States) -> tuple[float, np.ndarray]:
         """Return its value and its gradient."""
         value, slope, _ = expect_slopes(self.data, states)
-        slope.coefs[:, self.order :] *= np.eye(len(states.coefs))[:, None]
         weight = self.n_samples / self.data.n_samples
         costs, precision = self.coef_prior(states.coefs)
-        pull = States(fields=self.field_pull(states), coefs=precision * states.coefs)
-        cost = costs.sum() + np.vdot(pull.fields, states.fields) / 2
-        return float(weight * value - cost), weight * slope.ravel() - pull.ravel()
+        excess, outward = pole_excess(states.coefs)
+        pull = self.field_pull(states)
+        cost = costs.sum() + (np.vdot(pull, states.fields) + excess @ excess) / 2
+        on_coefs = weight * slope.coefs - precision * states.coefs
+        on_coefs -= np.tensordot(excess, outward, 1)
+        on_coefs[:, self.order :] *= np.eye(len(states.coefs))[:, None]
+        gradient = States(fields=weight * slope.fields - pull, coefs=on_coefs)
+        return float(weight * value - cost), gradient.ravel()
 
     def field_pull(self, states: States) -> np.ndarray:
         """Return the gradient of the fields' cost."""
@@ -68,6 +76,8 @@ class Objective:
 
     def coef_prior(self, coefs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the costs ``[target, source]``, and the precision of their bound."""
+        if self.frozen is not None:
+            return np.sum(self.frozen * coefs**2, axis=1) / 2, self.frozen
         weights = _SPARSITY * (1 - np.eye(len(coefs)))
         small, sizes = _SPARSITY / self.penalty / self.n_samples, np.sum(coefs**2, 1)
         costs = weights * np.log1p(sizes / small**2) + _RIDGE * sizes / 2

@@ -7,12 +7,12 @@ from ._head import Head
 from ._likelihood import States
 
 MAX_STATES = 24
-#: Log-likelihood that a state must add, about what the BIC charges for it; and that
-#: a first one must promise, which its shrunken field understates.
-_PRICE, _FIRST_PRICE = 25.0, 10.0
+#: Log-likelihood that a state must add, a little less than the BIC charges for it; and
+#: that a first one must promise, which its shrunken field understates.
+_PRICE, _FIRST_PRICE = 18.0, 10.0
 #: What a faint source must gain by its lagged covariance with a state. The best of
-#: all patches and states gains about 20 by chance.
-_ECHO_PRICE = 22.0
+#: all patches and states gains as much by chance, but then leaves again.
+_ECHO_PRICE = 18.0
 _ECHO_LAGS = np.arange(-4, 5)
 _START_MODES, _FAINT_MODES = 8, 6
 _N_ITERATIONS = 35

@@ -21,7 +21,7 @@ from ._head import MAX_DIMS, Head, make_head
 from ._lag_test import lag_pvalues
 from ._learn import Learnt, learn_states
 from ._likelihood import States, collapse
-from ._reduced import FullFit, fit_without, refit_link
+from ._reduced import FullFit, fit_without, freeze, refit_link
 from ._selection import choose_order, choose_penalty
 
 DEFAULT_ORDER = 3
@@ -86,12 +86,7 @@ def fit_learnt(
     task = objective, learnt.states, _TOLERANCE, _MAX_STEPS
     ascent = runner.once("Fitting the full model", ascend, *task)
     states = ascent.states
-    full = FullFit(
-        objective=objective,
-        states=states,
-        value=ascent.values[-1],
-        information=objective.information(states),
-    )
+    full = freeze(objective, states)
     low, high = np.divide(recording.band, recording.sfreq)
     lagged = lag_pvalues(states, scaled, (low, high))
     model = _to_model(head, replace(learnt, states=states), taps, recording.sfreq)
@@ -138,7 +133,10 @@ def _test_links(
     placed = np.outer(sure, sure) * (patches != patches[:, None])
     expected, one_way = full.information.link_deviances()
     proposed = (stats.chi2.sf(expected, order) <= fdr) & (placed > 0)
-    passed = proposed & (placed >= MIN_SUPPORT) & (lagged <= (lag_alpha or 1))
+    # A refit seldom raises the deviance, so a link far from the threshold needs none.
+    n_pairs = model.patch_probability.shape[1] ** 2
+    hopeful = stats.chi2.sf(expected, order) <= fdr * proposed.sum() / n_pairs / 3
+    passed = proposed & hopeful & (placed >= MIN_SUPPORT) & (lagged <= (lag_alpha or 1))
     passed &= converged
     links = [(int(source), int(target)) for source, target in np.argwhere(passed)]
     tests = dict(zip(links, runner.map("Testing links", refit_link, full, links)))
@@ -206,13 +204,7 @@ def refit_without(
         order=fit.order,
         penalty=penalty,
     )
-    full = FullFit(
-        objective=objective,
-        states=states,
-        value=objective(states)[0],
-        information=objective.information(states),
-    )
-    reduced = fit_without(full, absent)[0]
+    reduced = fit_without(freeze(objective, states), absent)[0]
     if not reduced.converged:
         raise RuntimeError(
             f"The model without the link from patch {source} to patch {target} did "

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ._blocks import FREQS
 from ._likelihood import States
+from ._poles import pole_excess
 
 
 def fisher_information(states: States, order: int) -> tuple[np.ndarray, np.ndarray]:
@@ -111,6 +112,9 @@ class Information:
         np.einsum("ii->i", total)[n * n :] += coef_precision.transpose(1, 2, 0)[
             self.free[1:]
         ]
+        outward = pole_excess(states.coefs)[1].transpose(0, 2, 3, 1)[:, self.free[1:]]
+        if len(outward):
+            total[n * n :, n * n :] += outward.T @ outward
         self.root = linalg.cholesky(
             total.T, lower=True, overwrite_a=True, check_finite=False
         )

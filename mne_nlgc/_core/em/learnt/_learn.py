@@ -14,14 +14,16 @@ from ._likelihood import States, noise_moment
 from ._noise import add_outliers, fit_noise
 from ._placement import Placement, patch_priors, place_states
 
-#: The least looseness of the priors after each round. Fields that are tied to patches
-#: too soon stay in the wrong ones.
-_ROUNDS = (0.25, 0.06, 0.015, 4e-3, 1e-3, 1e-3, 1e-3)
-_GROWTH = (1, 3)  # the rounds in which states may join
-#: Looseness of the first states, and of those that join: these are faint, and if loose
-#: would drift into the background.
-_FIRST_LOOSENESS, _JOINING_LOOSENESS = 1.0, 2e-3
-_TOLERANCE, _MAX_STEPS = 1.0, 11  # of a round's ascent
+#: The least looseness of the priors after each round: fields that are tied closely to
+#: patches too soon stay in the wrong ones.
+_ROUNDS = (0.015, 0.015, 4e-3, 4e-3, 1e-3, 1e-3, 1e-3)
+_GROWTH = (1, 2, 3, 4)  # the rounds in which states may join
+#: The first states' worth counts this many times: their dynamics are not yet known.
+_GRACE = 10
+#: Looseness of the first states, which if free would mix with their partners in a
+#: link; and of those that join, which would drift into the background.
+_FIRST_LOOSENESS, _JOINING_LOOSENESS = 0.02, 2e-3
+_TOLERANCE, _MAX_STEPS = 1.0, 9  # of a round's ascent
 #: The filter that whitens the background colours the states. They get this many lags on
 #: themselves in this round, if that gains so many nats for each. Otherwise links and
 #: further states would make up for it.
@@ -70,7 +72,7 @@ def learn_states(head: Head, segments: Sequence[np.ndarray], order: int) -> Lear
         white = np.linalg.inv(root)
         states = replace(states, fields=white @ states.fields)
 
-        kept = worthy_states(states, homes, n_samples)
+        kept = worthy_states(states, homes, n_samples * (1 if index else _GRACE))
         states, priors = states.select(kept), priors[kept]
         if index in _GROWTH:
             fields, homes = missing_fields(

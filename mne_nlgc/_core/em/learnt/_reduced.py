@@ -1,7 +1,6 @@
 """The fit without a link, and the link's de-biased deviance."""
 
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +10,11 @@ from ._ascent import Ascent, Objective, ascend
 from ._information import Information
 from ._likelihood import States
 
-_TOLERANCE = 0.3  # nats
-_SHARE = 0.01  # of what is lost with the link: a large deviance need not be as exact
+_TOLERANCE = 0.5  # nats
+_SHARE = 0.03  # of what is lost with the link: a large deviance need not be as exact
 _MAX_STEPS = 100
+#: For a link worth more nats the curvature can mislead, and a plain cut start better.
+_STRONG = 50.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,6 +25,21 @@ class FullFit:
     states: States
     value: float
     information: Information
+
+
+def freeze(objective: Objective, states: States) -> FullFit:
+    """Return the maximum ``states``, with the penalty's weights fixed where they are.
+
+    Otherwise a reduced fit lets other links in and out, and its deviance measures the
+    gap between two local maxima, not the link.
+    """
+    objective = replace(objective, frozen=objective.coef_prior(states.coefs)[1])
+    return FullFit(
+        objective=objective,
+        states=states,
+        value=objective(states)[0],
+        information=objective.information(states),
+    )
 
 
 def fit_without(full: FullFit, absent: np.ndarray) -> tuple[Ascent, np.ndarray]:
@@ -47,20 +63,28 @@ def fit_without(full: FullFit, absent: np.ndarray) -> tuple[Ascent, np.ndarray]:
         vector[indices] = 0
         return vector
 
-    # For a strong link the curvature can mislead, and a plain cut starts better.
-    starts = []
-    for start in (constrain(position), position * ~units.any(axis=0)):
-        with suppress(np.linalg.LinAlgError):
-            starts.append((full.objective(states.unravel(start))[0], start))
     expected = position[indices] @ np.linalg.solve(cov, position[indices]) / 2
+    start = constrain(position)
+    if expected > _STRONG:
+        start = max(
+            (start, position * ~units.any(axis=0)),
+            key=lambda vector: _value(full.objective, states.unravel(vector)),
+        )
     reduced = ascend(
         full.objective,
-        states.unravel(max(starts, key=lambda pair: pair[0])[1]),
+        states.unravel(start),
         max(_TOLERANCE, _SHARE * expected),
         _MAX_STEPS,
         lambda slope: constrain(information.solve(slope)),
     )
     return reduced, cov
+
+
+def _value(objective: Objective, states: States) -> float:
+    try:
+        return objective(states)[0]
+    except np.linalg.LinAlgError:
+        return -np.inf
 
 
 def refit_link(full: FullFit, link: Link) -> LinkTest:
