@@ -1,6 +1,7 @@
 """An analysis whose inputs are files, for the command line and for studies."""
 
 import hashlib
+import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,19 +16,23 @@ from .._anatomy._labels import HEMIS
 from .._anatomy._montage import Positions
 from .._anatomy._montage_file import read_montage, set_positions
 from .._anatomy._subjects import subject_folder
-from .._results._nlgc import NLGCConnectivity
 from .._results._rois import read_annotation
+from .._utils._checks import check_choice
 from .._utils._logging import log_level
 from .._utils._wording import name_some
+from ._bids import read_bids
+from ._flow import compute_flow
 from ._nlgc import compute_nlgc
 from ._recordings import digest_recording, read_recording, reading
 
+# The kinds of network, and what computes each
+ANALYSES: dict[str, Callable[..., Any]] = {"links": compute_nlgc, "flow": compute_flow}
 _AD_HOC = ("", "adhoc", "ad-hoc", "ad_hoc", "ad hoc")
 
 
 @dataclass(frozen=True, kw_only=True)
 class InputFiles:
-    """Where the inputs of `compute_nlgc` are.
+    """Where the inputs of an analysis are.
 
     Attributes
     ----------
@@ -41,6 +46,8 @@ class InputFiles:
         The kinds of epoch to keep. All, if empty.
     montage : str | Path | None
         For the template head: one of MNE's montages, or a file of positions.
+    bids_root : Path | None
+        The BIDS folder whose sidecar files describe the recordings.
     """
 
     recordings: tuple[Path, ...]
@@ -48,6 +55,7 @@ class InputFiles:
     noise_cov: Path | None
     events: tuple[str, ...] = ()
     montage: str | Path | None = None
+    bids_root: Path | None = None
 
     def check(self) -> None:
         """Raise unless the files exist."""
@@ -64,15 +72,15 @@ class InputFiles:
         ``known`` keeps what was read, for the next call.
         """
 
-        def once(function: Callable[[Any], Any], item: Any) -> Any:
-            if (function, item) not in known:
-                known[function, item] = function(item)
-            return known[function, item]
+        def once(function: Callable[..., Any], *args: Any) -> Any:
+            if (function, args) not in known:
+                known[function, args] = function(*args)
+            return known[function, args]
 
         self.check()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the analysis gives them again
-            parts = [once(_digest_recording, path) for path in self.recordings]
+            parts = [once(_digest, path, self.bids_root) for path in self.recordings]
             subject = once(_read_subject, self.forward) if self.forward else SUBJECT
             files = [self.forward, self.noise_cov, self.montage]
             if folder := find_subjects_dir(subject, options.get("subjects_dir")):
@@ -84,10 +92,12 @@ class InputFiles:
         parts.append(None if self.forward else once(_conductor_key, True))
         return hashlib.sha256(repr((parts, self.events)).encode()).hexdigest()
 
-    def analyse(self, **options: Any) -> NLGCConnectivity:
-        """Run `compute_nlgc`, whose ``patches`` may here name an annotation too."""
+    def analyse(self, kind: str, **options: Any) -> Any:
+        """Run one of `ANALYSES`, whose ``patches`` may here name an annotation too."""
         self.check()
-        insts = [_select(read_recording(p), self.events, p) for p in self.recordings]
+        insts = [
+            _select(_read(p, self.bids_root), self.events, p) for p in self.recordings
+        ]
         forward = None if self.forward is None else _read_forward(self.forward)
         noise_cov = None
         if self.noise_cov is not None:
@@ -102,7 +112,27 @@ class InputFiles:
             subject = forward["src"][0].get("subject_his_id") if forward else SUBJECT
             folder = subject_folder(subject, None, options.get("subjects_dir"))
             options["patches"] = read_annotation(folder, atlas)
-        return compute_nlgc(insts, forward, noise_cov, **options)
+        return ANALYSES[kind](insts, forward, noise_cov, **options)
+
+
+def default_options(kind: str) -> dict[str, Any]:
+    """Return the options of one of `ANALYSES`, with their defaults."""
+    parameters = inspect.signature(ANALYSES[kind]).parameters.values()
+    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
+def share_options(networks: str, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return, for each kind of network that is asked for, the options that it takes."""
+    check_choice("networks", networks, (*ANALYSES, "both"))
+    shares = {
+        kind: {k: v for k, v in options.items() if k in default_options(kind)}
+        for kind in (ANALYSES if networks == "both" else [networks])
+    }
+    if unused := sorted(set(options).difference(*shares.values())):
+        raise TypeError(
+            f"There is no option {name_some(unused)} when networks is {networks!r}."
+        )
+    return shares
 
 
 def read_electrodes(montage: str | Path) -> Positions:
@@ -140,8 +170,12 @@ def _digest_file(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _digest_recording(path: Path) -> str:
-    inst = read_recording(path)
+def _read(path: Path, bids_root: Path | None) -> Any:
+    return read_recording(path) if bids_root is None else read_bids(path, bids_root)
+
+
+def _digest(path: Path, bids_root: Path | None) -> str:
+    inst = _read(path, bids_root)
     with reading(path, "a raw or epochs file"):
         return digest_recording(inst)
 

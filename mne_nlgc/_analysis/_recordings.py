@@ -15,6 +15,8 @@ from .._utils._logging import log_level
 from .._utils._wording import one_line
 
 _FIF = (".fif", ".fif.gz")
+# Some readers draw new identifiers each time, and a corrected age changes no result.
+_UNUSED = ("file_id", "meas_id", "subject_info")
 _SAMPLES_AT_ONCE = 10**7
 
 
@@ -37,8 +39,7 @@ def read_recording(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
 
 def digest_recording(inst: mne.io.BaseRaw | mne.BaseEpochs) -> str:
     """Return a hash of all that was read, from however many files it came."""
-    # Some readers draw new identifiers each time.
-    about = {k: v for k, v in inst.info.items() if k not in ("file_id", "meas_id")}
+    about = {k: v for k, v in inst.info.items() if k not in _UNUSED}
     marks = inst.annotations
     if marks is not None:
         about["marks"] = marks.onset, marks.duration, marks.description, marks.ch_names

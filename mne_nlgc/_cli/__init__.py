@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             return import_module(f"._{args.command}", __name__).execute(args)
     except KeyboardInterrupt:
         print("mne-nlgc: interrupted", file=sys.stderr)
@@ -47,5 +48,7 @@ def _complain(kind: str, message: object) -> None:
     print(f"mne-nlgc: {kind}:", *str(message).split(), file=sys.stderr)
 
 
-def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-    _complain("warning", message)
+def _show_warning(seen: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in seen:  # the links and the flow prepare the same data
+        seen.add(str(message))
+        _complain("warning", message)

@@ -1,4 +1,4 @@
-"""``mne-nlgc batch``: every recording of a study, and the counts between its lobes."""
+"""``mne-nlgc batch``: every recording of a study, and what they say together."""
 
 import sys
 import warnings
@@ -8,44 +8,50 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import joblib
-import mne
 import pandas as pd
 
 from .._anatomy._fsaverage import find_subjects_dir
 from .._utils._extras import import_extra
+from .._utils._logging import log_level
 from .._utils._spreadsheet import write_csv
 from .._utils._wording import count, one_line
 from ..group import count_links, plot_lobes, read_study, run_study
 from ..group._counts import Lobes, lobe_regions
-from ..group._study import file_stem
+from ..group._study import BATCH_FILES
+from ..group._tasks import file_stem
+from ._group_flow import write_group_flow
 from ._outputs import check_subjects_dir, print_files, save_figure
 from ._parser import analysis_options
 
 
 def execute(args: Namespace) -> int:
     """Run the study, and return 1 if any row failed."""
-    output = args.output or Path(f"{args.table.stem}-nlgc")
+    output = args.output or Path(f"{(args.table.stem or Path.cwd().name)}-nlgc")
     check_subjects_dir(args.subjects_dir)
     lobes = lobe_regions(args.lobes[0] if len(args.lobes) == 1 else args.lobes)
     with _cluster(args.scheduler):
         summary = run_study(
             args.table,
             output,
+            networks=args.networks,
+            select=_selection(args.select),
             montage=args.montage,
             subjects_dir=args.subjects_dir,
             n_jobs=args.n_jobs,
             verbose="warning" if args.quiet else "info",
             **analysis_options(args),
         )
-    for path in [output / "counts.csv", *output.glob("lobes*.png")]:
+    for path in _made(output):
         path.unlink(missing_ok=True)  # they describe an earlier run
     failed = summary["outcome"] == "failed"
     errors = dict(zip(summary["row"][failed], summary["message"][failed]))
-    if not failed.all():
+    if args.networks != "flow" and not failed.all():
         rows = list(summary["row"][~failed])
         errors |= _write_counts(
             output, rows, args.subjects_dir, lobes, args.split_hemispheres
         )
+    if args.networks != "links" and summary["flow_result"].notna().any():
+        write_group_flow(output, args.subjects_dir, lobes, args.split_hemispheres)
 
     for row, subject, message in summary[["row", "subject", "message"]].to_numpy():
         if message := errors.get(row, message):
@@ -54,12 +60,25 @@ def execute(args: Namespace) -> int:
                 f"mne-nlgc: {kind}: row {row} ({subject}): {message}", file=sys.stderr
             )
     outcomes = list(summary["outcome"])
-    print_files(sorted([*output.glob("*.csv"), *output.glob("lobes*.png")]))
+    print_files(sorted([*output.glob("*.csv"), *_made(output, "*.png")]))
     print(
         f"{count(len(summary), 'recording')}: {outcomes.count('computed')} computed, "
         f"{outcomes.count('reused')} already done, {outcomes.count('failed')} failed."
     )
     return int(bool(errors))
+
+
+def _selection(pairs: list[tuple[str, list[str]]]) -> dict[str, list[str]]:
+    return {
+        column: [value for each, values in pairs if each == column for value in values]
+        for column, _ in pairs
+    }
+
+
+def _made(output: Path, pattern: str = "*") -> list[Path]:
+    """Return the tables and figures that this command makes of a study's results."""
+    paths = [path for each in BATCH_FILES for path in output.glob(each)]
+    return [path for path in paths if path.match(pattern)]
 
 
 @contextmanager
@@ -99,7 +118,7 @@ def _write_counts(
     output: Path, rows: list[int], subjects_dir: Path | None, lobes: Lobes, split: bool
 ) -> dict[int, str]:
     """Write the table, and a figure for each band. Return the rows left out."""
-    with mne.use_log_level("error"):  # the failed rows are listed at the end
+    with log_level("error"):  # the failed rows are listed at the end
         networks, design = read_study(output)
     subjects = {con.patches.subject for con in networks}
     if not all(find_subjects_dir(subject, subjects_dir) for subject in subjects):
@@ -134,7 +153,7 @@ def _write_counts(
         fig = plot_lobes(
             part,
             rows="group" if "group" in part else None,
-            columns="condition" if "condition" in part else None,
+            columns=next((c for c in ("condition", "task") if c in part), None),
             title=band,
             show=False,
         )

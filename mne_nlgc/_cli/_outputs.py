@@ -2,12 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
 from .._utils._files import atomic_output, check_output
 from .._utils._spreadsheet import write_csv
@@ -16,14 +17,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FILES = ("links.csv", "matrix.png", "circle.png", "rois.csv", "brain.png")
+_FLOW_FILES = ("flow.nc", "flow.csv", "flow-matrix.png", "flow-brain.png")
 _N_PRINTED = 25
 
 
-def output_files(result: Path, overwrite: bool) -> dict[str, Path]:
-    """Return the ``"result"`` and the files beside it, if all can be written."""
+def output_files(
+    result: Path, overwrite: bool, kinds: Container[str] = ("links",)
+) -> dict[str, Path]:
+    """Return the files of these kinds of network, if all can be written."""
     stem = result.stem.removesuffix("-nlgc")
-    files = {name: result.with_name(f"{stem}-{name}") for name in _FILES}
-    files = {"result": result, **files}
+    names = _FILES * ("links" in kinds) + _FLOW_FILES * ("flow" in kinds)
+    files = {"result": result} if "links" in kinds else {}
+    files |= {name: result.with_name(f"{stem}-{name}") for name in names}
     # The folder is made only when there is something to put in it.
     existing = next(folder for folder in result.absolute().parents if folder.exists())
     if not existing.is_dir():
@@ -67,6 +72,28 @@ def write_outputs(
             warnings.warn(f"Not all files were written. {error}", stacklevel=1)
 
 
+def write_flow(
+    flow: FlowConnectivity | None, files: dict[str, Path], subjects_dir: Path | None
+) -> None:
+    """Do as `write_outputs`. Without a flow, remove the files of an earlier one."""
+    from ..viz import save_brain
+
+    if flow is not None:
+        files["flow.nc"].parent.mkdir(parents=True, exist_ok=True)
+        flow.save(files["flow.nc"], overwrite=True)
+    for name in _FLOW_FILES[flow is not None :]:
+        files[name].unlink(missing_ok=True)
+    if flow is None:
+        return
+    write_csv(flow.to_data_frame(), files["flow.csv"])
+    save_figure(flow.plot_matrix(show=False), files["flow-matrix.png"])
+    if subjects_dir is not None:
+        try:
+            save_brain(flow, files["flow-brain.png"], subjects_dir=subjects_dir)
+        except (OSError, ValueError) as error:
+            warnings.warn(f"Not all files were written. {error}", stacklevel=1)
+
+
 def print_files(paths: Iterable[Path]) -> None:
     """List those of ``paths`` that were written."""
     print("Wrote", *(path for path in paths if path.exists()), sep="\n  ")
@@ -81,7 +108,7 @@ def save_figure(fig: "Figure", path: Path) -> None:
     plt.close(fig)
 
 
-def node_names(con: NLGCConnectivity) -> list[str]:
+def node_names(con: Any) -> list[str]:
     """Return each patch's name, with its region if that says more."""
     regions = con.patches.anatomical_names or con.names
     return [

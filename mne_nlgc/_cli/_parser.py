@@ -39,11 +39,18 @@ def _picks(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
+def _selection(text: str) -> tuple[str, list[str]]:
+    column, equals, values = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"must be like task=rest, got {text!r}")
+    return column.strip(), _picks(values)
+
+
 _METHOD: dict[str, Any] = {
     "choices": ("spectral", "em"),
     "help": "the default method, or the published one",
 }
-# Keywords of compute_nlgc. One that is not given keeps that function's default.
+# Keywords of compute_nlgc and compute_flow. One that is not given keeps its default.
 _ANALYSIS: dict[str, dict[str, Any]] = {
     "method": _METHOD,
     "patches": {
@@ -89,7 +96,10 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
         "help": "spectral, learnt: level of the lag test (default 0.001), or none",
     },
     "n_resamples": {"type": int, "help": "spectral: refits on resampled data"},
-    "random_state": {"type": int, "help": "spectral: seed of the resampling"},
+    "random_state": {
+        "type": int,
+        "help": "seed of the resampling and of the flow's test",
+    },
     "loadings": {
         "choices": ("eigenmodes", "learnt"),
         "help": "em: the sources' fields, as published (default) or learnt",
@@ -104,11 +114,13 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
         "choices": ("diagonal", "block"),
         "help": "em: whether a patch's eigenmodes may be driven together",
     },
+    "n_permutations": {"type": int, "help": "flow: reversals in its test, 0 for none"},
+    "split_half": {"action": "store_true", "help": "flow: also give its reliability"},
 }
 
 
 def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords of `compute_nlgc` that the user gave."""
+    """Return the keywords of the analyses that the user gave."""
     return {name: value for name, value in vars(args).items() if name in _ANALYSIS}
 
 
@@ -127,7 +139,7 @@ def make_parser() -> argparse.ArgumentParser:
     for name, add_arguments, summary in (
         ("demo", _add_demo, "simulate a network on a template head, and find it again"),
         ("run", _add_run, "analyse one recording"),
-        ("batch", _add_batch, "analyse every recording in a table"),
+        ("batch", _add_batch, "analyse every recording in a table or a BIDS folder"),
     ):
         command = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
@@ -220,7 +232,15 @@ def _add_batch(parser: argparse.ArgumentParser) -> None:
         metavar="TABLE",
         help="CSV with the columns subject and recording, and optionally forward, "
         "noise_cov, band (such as 13-25), tmin, tmax, event, group, condition "
-        "and others",
+        "and others; or the top folder of a BIDS data set",
+    )
+    parser.add_argument(
+        "--select",
+        type=_selection,
+        action="append",
+        default=[],
+        metavar="COLUMN=A,B",
+        help="analyse only these rows, as in task=rest; may be repeated",
     )
     parser.add_argument(
         "-o",
@@ -234,7 +254,7 @@ def _add_batch(parser: argparse.ArgumentParser) -> None:
         type=_picks,
         default=["frontal", "temporal", "parietal"],
         metavar="A,B",
-        help="between which to count links: names (default: "
+        help="between which to count links and sum flows: names (default: "
         "frontal,temporal,parietal), all, or paper",
     )
     parser.add_argument(
@@ -252,6 +272,12 @@ def _add_batch(parser: argparse.ArgumentParser) -> None:
 
 def _add_analysis(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
+        "--networks",
+        choices=("both", "links", "flow"),
+        default="both",
+        help="the few sure links, the net flow between all patches, or both (default)",
+    )
+    parser.add_argument(
         "--subjects-dir",
         type=_path,
         metavar="FOLDER",
@@ -264,8 +290,14 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         help="where the EEG electrodes lie on the template head: one of MNE's "
         "montages, or a file (default: the recording's positions or channel names)",
     )
-    group = parser.add_argument_group("analysis, as in mne_nlgc.compute_nlgc")
+    group = parser.add_argument_group(
+        "analysis, as in mne_nlgc.compute_nlgc and compute_flow"
+    )
     for name, details in _ANALYSIS.items():
-        details = details if "choices" in details else {"metavar": "N", **details}
+        details = (
+            details
+            if {"choices", "action"} & {*details}
+            else {"metavar": "N", **details}
+        )
         flag = "--" + name.replace("_", "-")
         group.add_argument(flag, default=argparse.SUPPRESS, **details)

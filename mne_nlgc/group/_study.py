@@ -1,65 +1,55 @@
 """Analyses every recording of a study, and keeps the results in one folder."""
 
-import hashlib
-import inspect
 import json
-import re
-import shutil
-import threading
-import warnings
-from concurrent.futures import BrokenExecutor
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
-from .. import __version__
-from .._analysis._from_files import InputFiles, read_electrodes
-from .._analysis._nlgc import compute_nlgc
-from .._anatomy._labels import AnyLabel, LabelRecord
+from .._analysis._from_files import default_options, read_electrodes, share_options
 from .._anatomy._montage_file import find_montage
-from .._anatomy._patches import Patches
-from .._core._records import fingerprint
 from .._results._io import read_nlgc
-from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_choice
 from .._utils._files import PathLike, atomic_output, check_output
 from .._utils._logging import log_level, logger, warn
-from .._utils._runner import make_runner
 from .._utils._spreadsheet import write_csv
-from .._utils._wording import count, name_some, one_line
+from .._utils._wording import count, name_some
+from ._bids import read_bids_rows
 from ._counts import join_design
-from ._table import SUMMARY_COLUMNS, Row, read_table
+from ._table import SUMMARY_COLUMNS, Row, read_table, select_rows
+from ._tasks import describe_options, plan_tasks, run_tasks
 
 _MANIFEST = "study.json"
-# Options that are not settings. What is read from subjects_dir counts as a file.
-_INCIDENTAL = ("subjects_dir", "checkpoint", "n_jobs", "verbose")
-# Warnings belong to the process, so rows in its threads would get each other's.
-_ONE_AT_A_TIME = threading.Lock()
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Task:
-    """An analysis, and the hash of everything that its result depends on."""
-
-    files: InputFiles
-    options: dict[str, Any]
-    key: str
-    path: Path
+# The summary's columns for each kind of network; the first names its file.
+_COLUMNS = {
+    "links": ("result", "n_links", "converged"),
+    "flow": ("flow_result", "flow_clusters", "flow_reliability"),
+}
+_DTYPES = {"n_links": "Int64", "converged": "boolean", "flow_clusters": "Int64"}
+# What mne-nlgc batch makes of the results
+BATCH_FILES = (
+    "counts.csv",
+    "lobes*.png",
+    "flows.csv",
+    "mean-flow.csv",
+    "mean-flow*.png",
+)
 
 
 def run_study(
     table: PathLike,
     output: PathLike,
     *,
+    networks: Literal["links", "flow", "both"] = "links",
+    select: Mapping[str, Any] | None = None,
     montage: PathLike | None = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Run :func:`~mne_nlgc.compute_nlgc` on each row of a table, and save the results.
+    """Analyse each recording of a table or a BIDS folder, and save the results.
 
     A row whose files and settings already have a result in ``output`` is skipped, and
     one that was stopped midway resumes. A row that fails does not stop the others.
@@ -68,11 +58,18 @@ def run_study(
     ----------
     table : path-like
         Delimited text with the columns ``subject`` and ``recording``, optionally
-        ``forward`` and ``noise_cov``, and any that describe the design. See
-        :ref:`study-table`.
+        ``forward`` and ``noise_cov``, and any that describe the design: see
+        :ref:`study-table`. Or the top folder of a data set: see :ref:`study-bids`.
     output : path-like
         The folder for the results, ``summary.csv`` and ``links.csv``. The two tables
         are written anew each time; results of other settings are kept.
+    networks : "links" | "flow" | "both"
+        Whether to run :func:`~mne_nlgc.compute_nlgc`, :func:`~mne_nlgc.compute_flow`,
+        or both. With both, a row that has links and no flow has not failed, and its
+        message gives the cause.
+    select : dict | None
+        Analyse only the rows that have these values, as in ``{"task": "rest"}`` or
+        ``{"subject": ["01", "02"]}``.
     montage : str | path-like | None
         For the rows that have no forward model: the name of one of MNE's montages, or
         a file of electrode positions. See :doc:`/eeg_without_mri`.
@@ -83,81 +80,98 @@ def run_study(
     verbose : bool | str | int | None
         The log level, as in :func:`mne.set_log_level`.
     **options : dict
-        For :func:`~mne_nlgc.compute_nlgc`. A row's own band and times take precedence.
-        ``patches`` may also name an annotation, which is read for each person.
+        For those functions; each gets the ones that it has. A row's own band and times
+        take precedence. ``patches`` may also name an annotation, which is read for each
+        person.
 
     Returns
     -------
     summary : pandas.DataFrame
-        For each ``row`` of the table: its design, the ``outcome`` (``"computed"``,
-        ``"reused"`` or ``"failed"``), ``n_links``, whether the fits ``converged``, a
-        ``message`` with the error or any warnings, and the ``result``'s file.
+        For each ``row``: its design, the ``outcome`` (``"computed"``, ``"reused"`` or
+        ``"failed"``), and a ``message`` with the error or any warnings. For links also
+        ``n_links``, whether the fits ``converged``, and the ``result``'s file. For
+        flows also ``flow_clusters``, ``flow_reliability`` and ``flow_result``.
 
     See Also
     --------
     read_study
     """
-    options = _complete(options)
+    shares = _complete(networks, options)
     cap = None if montage is None else find_montage(montage)
     if cap is not None:
         read_electrodes(cap)  # fails now, if at all, and not for each row
     with log_level(verbose):
-        rows = read_table(Path(table).expanduser())
+        rows = _read_rows(Path(table).expanduser(), select or {}, cap)
         folder = _open_folder(Path(output).expanduser().resolve())
-        tasks, problems = _plan(rows, options, cap, folder)
-        reused = {n: con for n, task in tasks.items() if (con := _load(task.path))}
-        left = {n: task for n, task in tasks.items() if n not in reused}
+        tasks, problems = plan_tasks(rows, shares, folder)
+        reused = {name: con for name, task in tasks.items() if (con := task.load())}
+        left = {name: task for name, task in tasks.items() if name not in reused}
+        unusable = {number: problem for (number, _), problem in problems.items()}
+        busy = {number for number, _ in left}
+        n_done = len(rows) - len({*busy, *unusable})
         logger.info(
-            f"{count(len(rows), 'recording')}: {len(left)} to analyse, {len(reused)} "
-            f"already done, {len(problems)} unusable"
+            f"{count(len(rows), 'recording')}: {len(busy)} to analyse, "
+            f"{n_done} already done, {len(unusable)} unusable"
         )
-        for number, problem in problems.items() if left else ():
+        for number, problem in unusable.items() if left else ():
             logger.info(f"Leaving out row {number}. {problem}")
-        problems |= _compute(left, folder, n_jobs)
+        problems |= run_tasks(left, folder, n_jobs)
+
     records, links = [], {}
     for index, row in enumerate(rows):
-        record: dict[str, Any] = {"row": row.number, **row.design}
-        if row.number in problems:
-            record |= {"outcome": "failed", "message": problems[row.number]}
-        else:
-            path = tasks[row.number].path
-            con = reused.get(row.number) or read_nlgc(path)
-            links[index] = con.to_data_frame()
-            record |= {
-                "outcome": "reused" if row.number in reused else "computed",
-                "n_links": len(links[index]),
-                "converged": con.converged,
-                "message": con.attrs.get("warnings", ""),
-                "result": path.relative_to(folder).as_posix(),
-            }
-        records.append(record)
+        record: dict[str, Any] = {"row": row.number, **row.design, "outcome": "reused"}
+        messages = []
+        for rank, kind in enumerate(shares):
+            record |= dict.fromkeys(_COLUMNS[kind])
+            if problem := problems.get(name := (row.number, kind), ""):
+                record["outcome"] = record["outcome"] if rank else "failed"
+                failed = record["outcome"] == "failed"
+                messages.append(problem if failed else f"It has no {kind}. {problem}")
+                continue
+            con = reused.get(name) or read_nlgc(tasks[name].path)
+            if name in left and record["outcome"] == "reused":
+                record["outcome"] = "computed"
+            file = tasks[name].path.relative_to(folder).as_posix()
+            record |= dict(zip(_COLUMNS[kind], (file, *_figures(kind, con))))
+            messages += con.attrs.get("warnings", "").splitlines()
+            if kind == "links":
+                links[index] = con.to_data_frame()
+        records.append(record | {"message": " ".join(dict.fromkeys(messages))})
 
     with atomic_output(folder / _MANIFEST, overwrite=True) as temporary:
         temporary.write_text(json.dumps({"rows": records}, indent=1), "utf-8")
     summary = _summary(records)
     write_csv(summary, folder / "summary.csv", overwrite=True)
-    design = _design(summary).iloc[list(links)]
-    found = join_design(design, list(links.values())) if links else design
-    write_csv(found, folder / "links.csv", overwrite=True)
+    if "links" in shares:
+        design = _design(summary).iloc[list(links)]
+        found = join_design(design, list(links.values())) if links else design
+        write_csv(found, folder / "links.csv", overwrite=True)
+    else:
+        (folder / "links.csv").unlink(missing_ok=True)  # it describes an earlier run
     return summary
 
 
-def read_study(output: PathLike) -> tuple[list[NLGCConnectivity], pd.DataFrame]:
+def read_study(
+    output: PathLike, *, networks: Literal["links", "flow"] | None = None
+) -> tuple[list[Any], pd.DataFrame]:
     """Read the results of the last :func:`run_study` or ``mne-nlgc batch`` in a folder.
 
     Parameters
     ----------
     output : path-like
         The folder. Rows that failed are left out, with a warning.
+    networks : "links" | "flow" | None
+        Which results. None takes the links, or the flows if that run had no others.
 
     Returns
     -------
-    networks : list of NLGCConnectivity
+    networks : list of NLGCConnectivity | list of FlowConnectivity
         In the order of the table.
     design : pandas.DataFrame
         A row for each network: the subject, the band and the table's other columns.
         All are text, so that subject ``007`` keeps its name.
     """
+    check_choice("networks", networks, (None, *_COLUMNS))
     folder = Path(output).expanduser()
     if not (folder / _MANIFEST).is_file():
         raise FileNotFoundError(
@@ -171,46 +185,52 @@ def read_study(output: PathLike) -> tuple[list[NLGCConnectivity], pd.DataFrame]:
             f"{folder / _MANIFEST} is damaged. Run the study again, which keeps its "
             "results and writes that file anew."
         ) from error
-    failed = summary["outcome"] == "failed"
+    if "flow_result" not in summary:  # a release left it out if all rows failed
+        summary["result"] = summary.get("result")
+    kind = networks or ("links" if "result" in summary else "flow")
+    if (column := _COLUMNS[kind][0]) not in summary:
+        raise ValueError(
+            f"The last run in {output} computed no {kind}. Run it again with "
+            "networks='both', which reuses what is there."
+        )
+    failed = summary[column].isna()
     if failed.any():
         warn(
             f"Leaving out {count(failed.sum(), 'row')} that failed: see "
             f"{folder / 'summary.csv'}."
         )
     done = summary[~failed].reset_index(drop=True)
-    return [read_nlgc(folder / name) for name in done["result"]], _design(done)
+    return [read_nlgc(folder / name) for name in done[column]], _design(done)
 
 
-def file_stem(*parts: str) -> str:
-    """Return a name made of ``parts`` that any file system takes."""
-    words = (re.sub(r"[^\w.]+", "-", part).strip("-.") for part in parts)
-    stem = "_".join(filter(None, words))
-    # Windows takes "aux.1" for a device, and paths of at most 260 characters.
-    stem = re.sub(r"^(con|prn|aux|nul|com\d|lpt\d)\.", r"\1-", stem, flags=re.I)
-    return stem.encode()[:60].decode(errors="ignore")
+def _complete(networks: str, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return the options for each kind of network, with the defaults spelled out."""
+    if "checkpoint" in options:
+        raise TypeError("run_study has no option 'checkpoint': it keeps its own.")
+    if subjects_dir := options.get("subjects_dir"):  # a worker has another folder
+        options = options | {"subjects_dir": Path(subjects_dir).expanduser().resolve()}
+    shares = share_options(networks, options)
+    describe_options(options)  # fails now, if at all, and not for each row
+    return {kind: default_options(kind) | own for kind, own in shares.items()}
 
 
-def _complete(options: dict[str, Any]) -> dict[str, Any]:
-    """Add the defaults, so that to spell one out is not to change the settings."""
-    defaults = {
-        name: parameter.default
-        for name, parameter in inspect.signature(compute_nlgc).parameters.items()
-        if parameter.kind is parameter.KEYWORD_ONLY and name != "checkpoint"
-    }
-    if unknown := sorted(set(options) - set(defaults)):
-        raise TypeError(f"run_study has no option {name_some(unknown)}.")
-    options = defaults | options
-    if subjects_dir := options["subjects_dir"]:  # a worker has another working folder
-        options["subjects_dir"] = Path(subjects_dir).expanduser().resolve()
-    _describe(options)  # fails now, if at all, and not for each row
-    return options
+def _read_rows(
+    path: Path, select: Mapping[str, Any], montage: str | Path | None
+) -> list[Row]:
+    rows = read_bids_rows(path.resolve()) if path.is_dir() else read_table(path)
+    return [
+        replace(row, files=replace(row.files, montage=montage))
+        if row.files and not row.files.forward
+        else row
+        for row in select_rows(rows, select)
+    ]
 
 
 def _open_folder(folder: Path) -> Path:
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Give a folder for the results.")
     if not (folder / _MANIFEST).exists():
-        patterns = ("summary.csv", "links.csv", "counts.csv", "lobes*.png")
+        patterns = ("summary.csv", "links.csv", *BATCH_FILES)
         if theirs := [path.name for each in patterns for path in folder.glob(each)]:
             raise FileExistsError(
                 f"{folder} is not the folder of a study, and its {name_some(theirs)} "
@@ -221,124 +241,18 @@ def _open_folder(folder: Path) -> Path:
     return folder
 
 
-def _plan(
-    rows: list[Row], options: dict[str, Any], montage: str | Path | None, folder: Path
-) -> tuple[dict[int, _Task], dict[int, str]]:
-    """Return the task of each usable row, and the problem of each other, by number."""
-    tasks, problems = {}, {}
-    first: dict[str, int] = {}
-    digests: dict[Any, Any] = {}  # rows share their files
-    for row in rows:
-        if row.files is None:
-            problems[row.number] = row.problem
-            continue
-        own = options | row.options
-        files = row.files if row.files.forward else replace(row.files, montage=montage)
-        try:
-            key = _key(files, own, digests)
-        except Exception as error:  # no row may stop the others
-            problems[row.number] = one_line(error)
-            continue
-        if first.setdefault(key, row.number) != row.number:
-            problems[row.number] = (
-                f"It has the same data and settings as row {first[key]}, and would "
-                "count them twice."
-            )
-            continue
-        names = (row.design.get(k, "") for k in ("subject", "condition", "band"))
-        stem = file_stem(*names) or "row"
-        # Found by its key, a result outlives the renaming of a condition. A name that
-        # starts with a dot is what macOS leaves beside a file on a shared disk.
-        known = sorted((folder / "results").glob(f"[!.]*_{key}-nlgc.nc"))
-        path = known[0] if known else folder / "results" / f"{stem}_{key}-nlgc.nc"
-        tasks[row.number] = _Task(files=files, options=own, key=key, path=path)
-    return tasks, problems
-
-
-def _key(files: InputFiles, options: dict[str, Any], known: dict[Any, Any]) -> str:
-    """Hash the files' content, not their names or dates: a study may be moved."""
-    parts = __version__, files.digest(options, known), _describe(options)
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
-def _describe(options: dict[str, Any]) -> str:
-    def plain(value: Any) -> Any:
-        if isinstance(value, Patches):
-            return fingerprint(value)
-        if isinstance(value, AnyLabel):
-            return fingerprint(LabelRecord.from_label(value))
-        if isinstance(value, np.ndarray | np.generic):
-            return value.tolist()
-        raise TypeError(
-            f"A study cannot record an option that is a {type(value).__name__}. Use "
-            "numbers, text, labels and lists of them."
-        )
-
-    settings = {k: v for k, v in options.items() if k not in _INCIDENTAL}
-    text = json.dumps(settings, sort_keys=True, default=plain)
-    return repr(json.loads(text, parse_float=_whole_if_possible))
-
-
-def _whole_if_possible(text: str) -> int | float:
-    """Make 8.0 the same as 8."""
-    return int(number) if (number := float(text)).is_integer() else number
-
-
-def _load(path: Path) -> NLGCConnectivity | None:
-    try:
-        return read_nlgc(path)
-    except (OSError, ValueError):
-        return None
-
-
-def _compute(
-    tasks: dict[int, _Task], folder: Path, n_jobs: int | None
-) -> dict[int, str]:
-    """Run the tasks, and return the problem of each that failed."""
-    runner = make_runner(n_jobs)
-    try:
-        problems = runner.map("Recordings", _analyse, folder, list(tasks.values()))
-    except BrokenExecutor:  # which does not tell whose worker it was
-        problems = [
-            "" if _load(task.path) else _analyse_alone(folder, task)
-            for task in tasks.values()
-        ]
-    return {number: problem for number, problem in zip(tasks, problems) if problem}
-
-
-def _analyse_alone(folder: Path, task: _Task) -> str:
-    """Do as `_analyse`, in a worker whose end takes no other row with it."""
-    try:
-        return Parallel(2, backend="loky")([delayed(_analyse)(folder, task)])[0]
-    except BrokenExecutor:
-        return (
-            "Its worker was killed, also when it ran alone, probably for want of "
-            "memory. Use a shorter part of it, fewer patches, or a larger machine."
-        )
-
-
-def _analyse(folder: Path, task: _Task) -> str:
-    """Write one result. Return what went wrong, or nothing."""
-    checkpoint = folder / "unfinished" / task.key
-    local = {"checkpoint": checkpoint, "n_jobs": 1, "verbose": "warning"}
-    try:
-        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", RuntimeWarning)
-            con = task.files.analyse(**task.options | local)
-        messages = dict.fromkeys(one_line(each.message) for each in caught)
-        con.attrs["warnings"] = " ".join(messages)
-        con.save(task.path, overwrite=True)
-    except Exception as error:  # no row may stop the others
-        return one_line(error)
-    shutil.rmtree(checkpoint, ignore_errors=True)
-    return ""
+def _figures(kind: str, con: Any) -> tuple[Any, Any]:
+    """Return what the summary says of a result, as in `_COLUMNS`."""
+    if kind == "links":
+        return len(con.to_data_frame()), con.converged
+    return None if con.pvalues is None else len(con.to_data_frame()), con.reliability
 
 
 def _summary(records: list[dict[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame(records)
-    columns = ["row", *_design(table).columns, *SUMMARY_COLUMNS[1:]]
-    table = table.reindex(columns=columns)
-    return table.astype({"n_links": "Int64", "converged": "boolean"})
+    own = [name for name in SUMMARY_COLUMNS[1:] if name in table]
+    table = table[["row", *_design(table).columns, *own]]
+    return table.astype({name: _DTYPES[name] for name in own if name in _DTYPES})
 
 
 def _design(summary: pd.DataFrame) -> pd.DataFrame:

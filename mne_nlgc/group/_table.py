@@ -3,10 +3,15 @@
 import os
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from .._analysis._from_files import InputFiles, means_ad_hoc
+from .._utils._checks import check_type
 from .._utils._spreadsheet import Sheet, is_number, parse_number, read_sheet
 from .._utils._wording import name_some
 from ._counts import COUNT_COLUMNS
@@ -40,7 +45,17 @@ _OPTIONS = (
     "montage",
     "channeldelays",
 )
-SUMMARY_COLUMNS = ("row", "outcome", "n_links", "converged", "message", "result")
+SUMMARY_COLUMNS = (
+    "row",
+    "outcome",
+    "n_links",
+    "converged",
+    "flow_clusters",
+    "flow_reliability",
+    "message",
+    "result",
+    "flow_result",
+)
 _RANGE = re.compile(
     r"([\d.,]+)\s*(?:hz)?\s*(?:[-\u2010-\u2015\u2212]|to)\s*([\d.,]+)\s*(?:hz)?",
     re.IGNORECASE,
@@ -57,7 +72,7 @@ class Row:
     Attributes
     ----------
     number : int
-        Where it is in the file, as a spreadsheet counts.
+        Where it is in the table, as a spreadsheet counts, or among a folder's files.
     design : dict of str
         The subject, the band, and the columns that only describe it.
     files : InputFiles | None
@@ -89,7 +104,30 @@ def read_table(path: Path) -> list[Row]:
     _check_no_stray_files(columns, sheet, path)
     folder = path.resolve().parent
     rows = [_read_row(number, columns, sheet, folder) for number in sheet.rows]
-    return _check_spellings(rows)
+    return check_spellings(rows)
+
+
+def select_rows(rows: list[Row], select: Mapping[str, Any]) -> list[Row]:
+    """Return the rows that have, in each column of ``select``, one of its values."""
+    check_type("select", select, Mapping, "a dict such as {'task': 'rest'}")
+    kept = rows
+    for name, wanted in select.items():
+        if (name := _column(name)) not in rows[0].design:
+            raise ValueError(
+                f"Cannot select by {name!r}. The study has the columns "
+                f"{name_some(list(rows[0].design), 20)}."
+            )
+        values = [str(value) for value in np.atleast_1d(wanted)]
+        present = sorted({row.design.get(name, "") for row in rows})
+        if absent := [value for value in values if value not in present]:
+            raise ValueError(
+                f"No recording has the {name} {name_some(absent)}. Select among "
+                f"{name_some(present, 20)}."
+            )
+        kept = [row for row in kept if row.design.get(name) in values]
+    if not kept:
+        raise ValueError(f"No recording has all of {dict(select)}. Select less.")
+    return kept
 
 
 def _column(cell: str) -> str:
@@ -150,7 +188,7 @@ def _read_row(number: int, columns: list[str], sheet: Sheet, folder: Path) -> Ro
     design = {"subject": cells["subject"]}
     for name, text in cells.items():
         if name and (name not in _SYNONYMS or name in ("band", "event")):
-            design[name] = _describing(text)
+            design[name] = design_cell(text)
     try:
         if number in sheet.unclosed:
             raise ValueError("A quotation mark is not closed. Close it, or remove it.")
@@ -181,7 +219,7 @@ def _read_row(number: int, columns: list[str], sheet: Sheet, folder: Path) -> Ro
     return Row(number=number, design=design, files=files, options=options)
 
 
-def _describing(text: str) -> str:
+def design_cell(text: str) -> str:
     """Return a cell of the design, with numbers and gaps as pandas and R read them."""
     number = text.replace("\u2212", "-")
     if is_number(number):
@@ -244,7 +282,7 @@ def _locate(text: str, folder: Path) -> Path:
     return next((path for path in paths if os.path.exists(path)), paths[2])
 
 
-def _check_spellings(rows: list[Row]) -> list[Row]:
+def check_spellings(rows: list[Row]) -> list[Row]:
     """Mark the rows that spell a subject, group, condition or band in a second way."""
     first: dict[tuple[str, str], tuple[str, int]] = {}
     checked = []

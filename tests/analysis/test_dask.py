@@ -83,7 +83,7 @@ def test_reduced_fits_and_resamples(client, small_study):
 
 def test_batch_on_a_scheduler(client, small_study, tmp_path):
     table = small_study / "study.csv"
-    run_study(table, tmp_path / "serial", patches="ico0")
+    run_study(table, tmp_path / "serial", patches="ico0", networks="both")
     args = ["batch", str(table), "--patches", "ico0", "-o", str(tmp_path / "dask")]
     args += ["--scheduler", client.scheduler.address]
     assert losing_a_worker(client, lambda: main(args)) == 0
@@ -91,3 +91,8 @@ def test_batch_on_a_scheduler(client, small_study, tmp_path):
     assert len(spread) == 3
     for con, other in zip(spread, serial):
         assert_same(con, other)
+    serial, spread = (
+        [flow.get_data() for flow in read_study(tmp_path / name, networks="flow")[0]]
+        for name in ("serial", "dask")
+    )
+    assert_allclose(spread, serial, atol=1e-9)

@@ -1,6 +1,7 @@
 import re
 import shlex
 from inspect import signature
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 from mne_nlgc import compute_nlgc, read_nlgc
-from mne_nlgc._analysis._from_files import InputFiles, read_recording
+from mne_nlgc._analysis._from_files import ANALYSES, InputFiles, read_recording
 from mne_nlgc._cli import _demo, _run
 from mne_nlgc._cli._parser import analysis_options, make_parser
 
@@ -33,6 +34,7 @@ def no_pictures(monkeypatch):
         con.save(files["result"])
 
     monkeypatch.setattr(_run, "write_outputs", write)
+    monkeypatch.setattr(_run, "write_flow", lambda *_: None)
 
 
 def test_demo(cli, head, monkeypatch, tmp_path):
@@ -85,6 +87,18 @@ def test_run_on_chosen_epochs(cli, small_study, inputs):
     assert status == 2 and "no event 'tone', only 'rest', 'task'" in err
 
 
+@pytest.mark.filterwarnings("always:No flow")
+def test_data_too_short_for_a_flow_keep_their_links(cli, raw_file, inputs, monkeypatch):
+    monkeypatch.setattr(_run, "write_outputs", lambda *_: None)
+    stale = Path("a-flow.csv")
+    stale.touch()
+    args = "run", raw_file, *inputs, "--tmax", 15, "--split-half", "-o", "a.nc"
+    status, out, err = cli(*args, "--overwrite")
+    assert status == 0 and "1 link" in out and not stale.exists()
+    assert err.startswith("mne-nlgc: warning: No flow was computed")
+    assert cli(*args, "--networks", "flow")[0] == 2
+
+
 def test_a_format_of_several_files(tmp_path, small_study):
     """BrainVision, whose data and markers are not in the file that the user names."""
     data = np.random.default_rng(10).standard_normal((100, 2)).astype("<f4")
@@ -113,12 +127,10 @@ def test_a_format_of_several_files(tmp_path, small_study):
 
 
 def test_patches_may_name_an_annotation(head, small_study, raw_file, monkeypatch):
-    monkeypatch.setattr(
-        "mne_nlgc._analysis._from_files.compute_nlgc", lambda *_, **kw: kw
-    )
+    monkeypatch.setitem(ANALYSES, "links", lambda *_, **options: options)
     forward = small_study / "head-fwd.fif"
     files = InputFiles(recordings=(raw_file,), forward=forward, noise_cov=None)
-    options = files.analyse(patches="aparc", subjects_dir=head.subjects_dir)
+    options = files.analyse("links", patches="aparc", subjects_dir=head.subjects_dir)
     assert len(options["patches"]) == 68
     assert options["patches"][0].name == "bankssts-lh"
 

@@ -27,7 +27,11 @@ def test_run_needs_only_the_file(cli, bare_eeg, tmp_path):
     folder = tmp_path / "a_raw-nlgc"
     assert read_nlgc(folder / "network-nlgc.nc").get_data("dense")[5, 17] > 0
     assert len(pd.read_csv(folder / "network-rois.csv"))
-    assert imread(folder / "network-brain.png").std() > 0.02
+    assert read_nlgc(folder / "network-flow.nc").get_data("dense")[5, 17] > 0
+    strongest = pd.read_csv(folder / "network-flow.csv").iloc[0]
+    assert f"{strongest['strength']:.2g}" in out.partition("<FlowConnectivity")[2]
+    for name in ("brain", "flow-brain", "flow-matrix"):
+        assert imread(folder / f"network-{name}.png").std() > 0.02
 
 
 @pytest.mark.usefixtures("numbered")
@@ -36,6 +40,7 @@ def test_batch_with_a_montage(cli, tmp_path):
         "subject,recording,forward,noise_cov\n1,numbered_raw.fif,,\n"
     )
     args = "batch", "study.csv", *OPTIONS, "--lobes", "all", "--quiet"
+    args += "--networks", "links"
     status, _, err = cli(*args)
     assert status == 1 and "--montage" in err
     status, _, err = cli(*args, "--montage", "cap.tsv")

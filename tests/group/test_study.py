@@ -9,7 +9,7 @@ import pytest
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from mne_nlgc._analysis._from_files import InputFiles
-from mne_nlgc.group import _study, read_study, run_study
+from mne_nlgc.group import _tasks, read_study, run_study
 
 OPTIONS = {"patches": "ico0", "verbose": "error"}
 
@@ -103,8 +103,8 @@ def test_a_killed_worker_costs_only_its_row(finished, folder, monkeypatch):
         ((function, (output, task), _),) = calls
         return die() if "task" in task.path.name else [function(output, task)]
 
-    monkeypatch.setattr(_study, "make_runner", lambda _: SimpleNamespace(map=die))
-    monkeypatch.setattr(_study, "Parallel", lambda *_, **__: run_alone)
+    monkeypatch.setattr(_tasks, "make_runner", lambda _: SimpleNamespace(map=die))
+    monkeypatch.setattr(_tasks, "Parallel", lambda *_, **__: run_alone)
     for name in finished[1]["result"][1:]:
         (folder / "out" / name).unlink()
     summary = rerun(folder)
@@ -123,7 +123,7 @@ def test_all_that_is_read_is_in_the_key(folder, head, patches):
     keys = []
 
     def note(**options):
-        keys.append(_study._key(files, {"subjects_dir": subjects} | options, {}))
+        keys.append(_tasks._key(files, {"subjects_dir": subjects} | options, {}))
 
     note()
     note(patches=patches)
@@ -144,6 +144,29 @@ def test_all_that_is_read_is_in_the_key(folder, head, patches):
     assert len(set(keys)) == len(keys) == 10
 
 
+def test_flows_join_a_study_and_outlive_the_options_of_links(folder):
+    with pytest.raises(ValueError, match="computed no flow. Run it again"):
+        read_study(folder / "out", networks="flow")
+    select = {"select": {"subject": "007"}, "n_permutations": 99}
+    summary = rerun(folder, networks="both", **select)
+    assert list(summary["outcome"]) == ["computed"] * 2
+    assert list(summary["n_links"]) == [1, 1] and summary["flow_clusters"].min() >= 1
+    assert read_study(folder / "out")[0][0].method == "spectral"
+    assert list(rerun(folder, networks="flow", **select)["outcome"]) == ["reused"] * 2
+    flows, design = read_study(folder / "out")
+    assert list(design["condition"]) == ["rest", "task"]
+    assert [np.sign(flow.get_data()[5, 17]) for flow in flows] == [1, -1]
+    assert not (folder / "out" / "links.csv").exists()
+
+
+def test_a_row_without_a_flow_keeps_its_links(folder):
+    summary = rerun(folder, networks="both", n_permutations=-1)
+    assert list(summary["outcome"]) == ["reused"] * 3
+    assert summary["message"][0].startswith("It has no flow. n_permutations must be")
+    with pytest.warns(RuntimeWarning, match="Leaving out 3 rows"):
+        assert read_study(folder / "out", networks="flow")[0] == []
+
+
 def test_a_damaged_list_of_results(folder):
     (folder / "out" / "study.json").write_bytes(bytes(100))
     with pytest.raises(ValueError, match="study.json is damaged. Run the study again"):
@@ -152,14 +175,16 @@ def test_a_damaged_list_of_results(folder):
 
 
 def test_file_names_suit_windows():
-    assert _study.file_stem("AUX.1", 'a:b*?"<>|\\c. ') == "AUX-1_a-b-c"
-    assert _study.file_stem("海" * 99) == "海" * 20
+    assert _tasks.file_stem("AUX.1", 'a:b*?"<>|\\c. ') == "AUX-1_a-b-c"
+    assert _tasks.file_stem("海" * 99) == "海" * 20
 
 
 def test_refusals(small_study, tmp_path):
     table = small_study / "study.csv"
     with pytest.raises(TypeError, match="no option 'ordr'"):
         run_study(table, tmp_path, ordr=2)
+    with pytest.raises(TypeError, match="no option 'order' when networks is 'flow'"):
+        run_study(table, tmp_path, networks="flow", order=2)
     with pytest.raises(FileNotFoundError, match="has no study.json"):
         read_study(tmp_path)
     (tmp_path / "summary.csv").write_text("mine")
