@@ -1,16 +1,20 @@
 """A methods paragraph for a paper, written from a result's settings."""
 
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .. import __version__
-from .._analysis._methods import Method, recall_method
+from .._analysis._methods import recall_method
 from .._prepare._settings import Settings
+from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
 from .._utils._wording import count
 from ._recording import check_result
+from ._settings import delay_span
 from ._surrogates import SurrogateCheck
 
 # By the words that cite them. A paragraph lists those that it uses.
@@ -24,6 +28,11 @@ _REFERENCES = {
         "Dale, A.M., et al. (2000). Dynamic statistical parametric mapping: combining "
         "fMRI and MEG for high-resolution imaging of cortical activity. Neuron 26, "
         "55-67. doi:10.1016/S0896-6273(00)81138-1"
+    ),
+    "Fischl et al., 1999": (
+        "Fischl, B., Sereno, M.I., Tootell, R.B.H., Dale, A.M. (1999). High-resolution "
+        "intersubject averaging and a coordinate system for the cortical surface. "
+        "Human Brain Mapping 8, 272-284."
     ),
     "Gramfort et al., 2013": (
         "Gramfort, A., et al. (2013). MEG and EEG data analysis with MNE-Python. "
@@ -45,6 +54,11 @@ _REFERENCES = {
         "to MEG directional functional connectivity analysis. NeuroImage. "
         "doi:10.1016/j.neuroimage.2022.119496"
     ),
+    "Winkler et al., 2016": (
+        "Winkler, I., Panknin, D., Bartz, D., Müller, K.-R., Haufe, S. (2016). "
+        "Validity of time reversal for testing Granger causality. IEEE Transactions on "
+        "Signal Processing 64, 2746-2760. doi:10.1109/TSP.2016.2531628"
+    ),
     "Wipf et al., 2010": (
         "Wipf, D.P., Owen, J.P., Attias, H.T., Sekihara, K., Nagarajan, S.S. (2010). "
         "Robust Bayesian estimation of the location, orientation, and time course of "
@@ -59,16 +73,20 @@ _SENSORS = {"mag": "magnetometer", "grad": "gradiometer", "eeg": "EEG channel"}
 
 
 def describe_methods(
-    con: NLGCConnectivity, *, surrogates: SurrogateCheck | None = None
+    con: NLGCConnectivity | FlowConnectivity,
+    *,
+    surrogates: SurrogateCheck | None = None,
 ) -> str:
     """Return a methods paragraph for a paper, and the works that it cites.
 
     It states what was done, with the band, rate, order and penalty that were chosen.
-    Add your own preprocessing and head model, which the result does not record.
+    It names what was assumed, such as the template head, and any correction of the
+    channels' delays. Add your own preprocessing and head model, which the result does
+    not record.
 
     Parameters
     ----------
-    con : NLGCConnectivity
+    con : NLGCConnectivity | FlowConnectivity
         The result, of any method.
     surrogates : SurrogateCheck | None
         Its surrogate check, if that is to be reported too.
@@ -78,16 +96,21 @@ def describe_methods(
     text : str
         The paragraph, an empty line, and then one reference a line.
     """
-    check_result(con)
-    method = recall_method(con.settings)
     sentences = [
         f"Directed connectivity was estimated with mne-nlgc {__version__}, which "
-        "builds on MNE-Python (Gramfort et al., 2013).",
-        *_data(con, method),
-        *method.describe(con),
-        *_tests(con, method.fdr),
+        "builds on MNE-Python (Gramfort et al., 2013)."
     ]
+    if isinstance(con, FlowConnectivity):
+        sentences += _flow(con)
+    else:
+        check_result(con)
+        method = recall_method(con.settings)
+        settings = Settings.from_dict(con.settings)
+        kinds = con.sensors.ch_types if con.sensors else None
+        sentences += _data(settings, kinds, not method.requirements.time_domain)
+        sentences += [*method.describe(con), *_tests(con, method.fdr)]
     if surrogates is not None:
+        check_result(con)
         _check_belongs(surrogates, con)
         sentences.append(
             "As a control, the analysis was repeated on surrogate recordings whose "
@@ -99,7 +122,7 @@ def describe_methods(
     return "\n".join([paragraph, "", *cited])
 
 
-def _check_belongs(surrogates: SurrogateCheck, con: NLGCConnectivity) -> None:
+def _check_belongs(surrogates: SurrogateCheck, con: Any) -> None:
     check_type("surrogates", surrogates, SurrogateCheck, "from check_surrogates")
     checked = surrogates.network
     if checked.settings != con.settings or not np.array_equal(
@@ -111,21 +134,89 @@ def _check_belongs(surrogates: SurrogateCheck, con: NLGCConnectivity) -> None:
         )
 
 
-def _data(con: NLGCConnectivity, method: Method) -> list[str]:
-    settings = Settings.from_dict(con.settings)
-    kinds = con.sensors.ch_types if con.sensors else [""] * settings.n_channels
+def is_of_one_recording(flow: FlowConnectivity) -> bool:
+    """Return whether a flow has the settings of an analysis, as an average has not."""
+    return "n_lags" in flow.settings
+
+
+def _flow(flow: FlowConnectivity) -> list[str]:
+    if not is_of_one_recording(flow):
+        raise ValueError(
+            "This flow combines several, and does not record how they were computed. "
+            "Describe one of the results of compute_flow."
+        )
+    settings = flow.settings
+    n_patches = flow.n_nodes if flow.weights is None else len(flow.weights)
+    sentences = [
+        *_data(Settings.from_dict(settings), None, True),
+        f"The signals of {n_patches} cortical patches were estimated under a model of "
+        "independent sources, fitted to the real part of the cross-spectrum.",
+        "The net flow between every two patches was their Granger causality one way "
+        "minus the other way, minus the same for the data reversed in time (Winkler et "
+        f"al., 2016), with {count(settings['n_lags'], 'lag')}, averaged over the band.",
+    ]
+    if flow.weights is not None:
+        sentences.append(
+            f"It was summed onto {count(flow.n_nodes, 'region')}, by the share of each "
+            "patch's sources in each region."
+        )
+    if flow.pvalues is not None:
+        sentences.append(
+            f"It was tested by {count(settings['n_permutations'], 'permutation')}, "
+            f"each of which reversed a random choice of the {settings['n_blocks']} "
+            "blocks of the data in time, with the family-wise error controlled over "
+            "all pairs."
+        )
+    if flow.reliability is not None:
+        sentences.append(
+            f"The flows of the two halves of the data correlated at "
+            f"{flow.reliability:.2f}."
+        )
+    return sentences
+
+
+def _assumptions(settings: Settings) -> list[str]:
+    """Say what stood in for missing inputs, and what was done to the channels."""
+    assumed, sentences = settings.assumed, []
+    if "head" in assumed:
+        layers = assumed["head"].removeprefix("the template, with ")
+        sentences.append(
+            "No individual MRI was used: the forward model was made on the fsaverage "
+            f"template (Fischl et al., 1999), with {layers}."
+        )
+    if "head_fit" in assumed:
+        sentences.append(f"The template was {assumed['head_fit']}.")
+    if "electrodes" in assumed:
+        sentences.append(f"The electrodes were placed at {assumed['electrodes']}.")
+    if "noise_cov" in assumed:
+        sentences.append(
+            "An ad hoc noise covariance was assumed: independent noise of equal size "
+            "on all channels of one type."
+        )
+    if span := delay_span(settings.channel_delays):
+        sentences.append(
+            f"Delays of up to {span:.1f} ms between the channels were corrected before "
+            "the analysis."
+        )
+    if settings.highpass:
+        sentences.append(f"Drift below {settings.highpass:.3g} Hz was filtered out.")
+    return sentences
+
+
+def _data(settings: Settings, kinds: Sequence[str] | None, has_gaps: bool) -> list[str]:
+    kinds = kinds or [""] * settings.n_channels
     channels = " and ".join(
         count(number, _SENSORS.get(kind, "channel"))
         for kind, number in Counter(kinds).items()
     )
     gaps = " and ".join(f"{a:.3g} to {b:.3g} Hz" for a, b in settings.stop_bands)
-    sentences = [
+    sentences = _assumptions(settings) + [
         f"The data of {channels} (rank {settings.rank}; "
         f"{settings.n_samples / settings.sfreq:.1f} s in "
         f"{count(settings.n_segments, 'segment')}) were whitened with the noise "
         f"covariance and modelled at {settings.sfreq:.4g} Hz, in the band from "
         f"{settings.fmin:.3g} to {settings.fmax:.3g} Hz"
-        + (f" without {gaps}." if gaps and not method.requirements.time_domain else ".")
+        + (f" without {gaps}." if gaps and has_gaps else ".")
     ]
     if settings.line_freqs:
         lines = " and ".join(f"{freq:.3g}" for freq in settings.line_freqs)

@@ -1,11 +1,15 @@
 """A result, its checks and its methods as one section of an MNE report."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 import mne
+import numpy as np
+import pandas as pd
 
+from .._anatomy._fsaverage import find_subjects_dir
+from .._results._directed import DirectedConnectivity
 from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
@@ -14,14 +18,29 @@ from .._utils._html import html_table
 from .._utils._logging import log_level
 from ..measures import compute_spectrum
 from ._fit import check_fit
-from ._paragraph import describe_methods
+from ._paragraph import describe_methods, is_of_one_recording
+from ._settings import settings_in_words
 from ._surrogates import SurrogateCheck
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
+Parts = Iterator[tuple[str, "str | Figure"]]
+
 _MAX_ROWS = 200
+_SIGNS = {1: "facilitative", -1: "suppressive", 0: "direction unknown"}
+# The columns of the table that fit a page; the measure heads the strength.
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "sign": ("Kind", _SIGNS.__getitem__),
+    "effect": ("Granger causality (nats)", "{:.3f}".format),
+    "strength": ("", lambda value: f"{value:.3g}" if value else ""),
+    "delay_ms": ("Delay (ms)", "{:.0f}".format),
+    "peak_freq": ("Strongest at (Hz)", "{:.1f}".format),
+    "pvalue": ("p", lambda value: f"{value:.2g}" if value else "< 1e-300"),
+    "support": ("Probability of these patches", "{:.2f}".format),
+    "found": ("Found in resamples", "{:.0%}".format),
+    "n_entries": ("Pairs in the cluster", str),
+}
 
 
 def add_to_report(
@@ -31,7 +50,7 @@ def add_to_report(
     *,
     surrogates: SurrogateCheck | None = None,
     subjects_dir: PathLike | None = None,
-    title: str = "NLGC",
+    title: str | None = None,
     verbose: bool | str | int | None = None,
 ) -> None:
     """Add a network, its checks, its settings and a methods paragraph to a report.
@@ -44,44 +63,34 @@ def add_to_report(
         The result, of any method.
     inst : mne.io.Raw | mne.Epochs | list | array | None
         The recording that was analysed, for :func:`check_fit`. A flow needs none, and
-        gets its pictures, its clusters and its settings.
+        gets its pictures, its clusters, its settings and its paragraph.
     surrogates : SurrogateCheck | None
         From :func:`check_surrogates`. If None, the report says that it was not run.
     subjects_dir : path-like | None
         The FreeSurfer subjects folder, for the picture of the brain. None tries the
-        report's and then MNE's ``SUBJECTS_DIR``, and leaves the picture out if there
-        is neither.
-    title : str
-        The name of the section. Give each result its own.
+        report's and then MNE's ``SUBJECTS_DIR``, and leaves the picture out if the
+        subject is in neither. The template head needs no folder.
+    title : str | None
+        The name of the section. None is "NLGC" or "Flow". Give each result its own.
     verbose : bool | str | int | None
         The log level, as in :func:`mne.set_log_level`.
     """
-    import matplotlib.pyplot as plt
+    from ..viz._style import without_windows
 
     check_type("report", report, mne.Report, "an mne.Report")
-    check_type("title", title, str, "text")
-    with log_level(verbose):
+    check_type("title", title, str | None, "text")
+    folder = subjects_dir or report.subjects_dir
+    with log_level(verbose), without_windows():
         # All is made before anything is added, so that an error leaves no half section.
-        parts: dict[str, str | Figure] = {}
-        try:
-            folder = (
-                subjects_dir or report.subjects_dir or mne.get_config("SUBJECTS_DIR")
-            )
-            for name, part in (
-                _flow_parts(con, folder)
-                if isinstance(con, FlowConnectivity)
-                else _parts(con, inst, surrogates, folder)
-            ):
-                parts[name] = part
-            for name, part in parts.items():
-                if isinstance(part, str):
-                    report.add_html(part, name, section=title, tags="nlgc")
-                else:
-                    report.add_figure(part, name, section=title, tags="nlgc")
-        finally:
-            for part in parts.values():
-                if not isinstance(part, str):
-                    plt.close(part)
+        if isinstance(con, FlowConnectivity):
+            parts, usual = dict(_flow_parts(con, folder)), "Flow"
+        else:
+            parts, usual = dict(_parts(con, inst, surrogates, folder)), "NLGC"
+        for name, part in parts.items():
+            if isinstance(part, str):
+                report.add_html(part, name, section=title or usual, tags="nlgc")
+            else:
+                report.add_figure(part, name, section=title or usual, tags="nlgc")
 
 
 def _parts(
@@ -89,21 +98,20 @@ def _parts(
     inst: Any,
     surrogates: SurrogateCheck | None,
     subjects_dir: PathLike | None,
-) -> Iterator[tuple[str, "str | Figure"]]:
+) -> Parts:
     """Yield the title of each part, and its HTML or figure."""
-    paragraph, _, *references = describe_methods(con, surrogates=surrogates).split("\n")
+    methods = describe_methods(con, surrogates=surrogates)
     check = check_fit(con, inst)
-    links = con.to_data_frame(undirected=bool(con.undirected.any()))
+    links = con.to_data_frame(undirected=True)
+    if (effect := con._effect()) is not None:
+        sizes = effect[0][links["source_index"], links["target_index"]]
+        links["effect"] = np.where(links["directed"], sizes, np.nan)
 
     yield "Summary", html_table(con._summary())
-    if con.labels is not None and subjects_dir is not None:
-        yield (
-            "Brain",
-            con.plot_brain(subjects_dir=subjects_dir, backend="matplotlib", show=False),
-        )
+    yield from _brain(con, subjects_dir)
     if len(links):
         yield "Circle", con.plot_circle(show=False)
-        yield "Links", _links_html(links)
+        yield "Links", _links_html(con, links)
     if con.get_data("dense").any() and check.largest_pole < 1:
         yield "Links by frequency", compute_spectrum(con).plot(show=False)
 
@@ -117,42 +125,59 @@ def _parts(
     if surrogates is not None:
         yield "Surrogates", surrogates.plot(show=False)
 
-    yield "Settings", html_table(con.settings)
-    listed = "".join(f"<li>{escape(entry)}</li>" for entry in references)
-    yield "Methods", f'<p>{escape(paragraph)}</p><ul class="small">{listed}</ul>'
+    yield "Settings", html_table(settings_in_words(con.settings))
+    yield "Methods", _methods_html(methods)
 
 
-def _flow_parts(
-    flow: FlowConnectivity, subjects_dir: PathLike | None
-) -> Iterator[tuple[str, "str | Figure"]]:
+def _flow_parts(flow: FlowConnectivity, subjects_dir: PathLike | None) -> Parts:
     """Yield the same for a flow."""
     yield "Summary", html_table(flow._summary())
-    on_template = "head" in flow.settings.get("assumed", {})
-    if flow.labels is not None and (subjects_dir is not None or on_template):
-        folder = None if on_template else subjects_dir
-        brain = flow.plot_brain(subjects_dir=folder, backend="matplotlib", show=False)
-        yield "Brain", brain
+    yield from _brain(flow, subjects_dir)
     yield "Matrix", flow.plot_matrix(show=False)
     if len(links := flow.to_data_frame()):
-        yield "Flows", _links_html(links)
+        yield "Flows", _links_html(flow, links)
     if flow.spectrum is not None:
         yield "Flow by frequency", flow.plot_spectrum(show=False)
-    yield "Settings", html_table(flow.settings)
+    yield "Settings", html_table(settings_in_words(flow.settings))
+    if is_of_one_recording(flow):
+        yield "Methods", _methods_html(describe_methods(flow))
 
 
-def _links_html(links: "pd.DataFrame") -> str:
-    shown = links.drop(columns=["source_index", "target_index"]).head(_MAX_ROWS)
+def _brain(con: DirectedConnectivity, subjects_dir: PathLike | None) -> Parts:
+    """Yield the picture of the brain, unless no cortex is known of."""
+    if con.labels is None or not (subject := con.labels[0].subject):
+        return
+    folder = find_subjects_dir(subject, subjects_dir)
+    # A folder that was named must hold the subject; MNE's setting may be for others.
+    if folder and (subjects_dir or (folder / subject).is_dir()):
+        yield (
+            "Brain",
+            con.plot_brain(subjects_dir=folder, backend="matplotlib", show=False),
+        )
+
+
+def _links_html(con: DirectedConnectivity, links: pd.DataFrame) -> str:
+    shown, names = links.head(_MAX_ROWS), np.array(con._plot_names(), dtype=object)
+    arrows = np.where(shown.get("directed", True), " → ", " – ").astype(object)
+    table = {"Link": names[shown.source_index] + arrows + names[shown.target_index]}
+    for key, (heading, in_words) in _COLUMNS.items():
+        if key in shown:
+            cells = shown[key].map(in_words, na_action="ignore").fillna("")
+            table[heading or con.measure] = cells.to_numpy()
     rest = len(links) - len(shown)
-    more = f"<p>and {rest} weaker ones: see to_data_frame()</p>" if rest else ""
-    return _table_html(shown) + more
+    more = f"{rest} weaker ones are left out. " * bool(rest)
+    more += "to_data_frame() has further columns."
+    return f'{_table_html(pd.DataFrame(table))}<p class="small">{more}</p>'
 
 
-def _table_html(table: "pd.DataFrame") -> str:
+def _table_html(table: pd.DataFrame) -> str:
     html = table.to_html(
-        index=False,
-        border=0,
-        justify="left",
-        classes="table table-sm text-nowrap",
-        float_format="{:.3g}".format,
+        index=False, border=0, justify="left", classes="table table-sm"
     )
     return f'<div class="table-responsive">{html}</div>'
+
+
+def _methods_html(methods: str) -> str:
+    paragraph, _, *references = methods.split("\n")
+    listed = "".join(f"<li>{escape(entry)}</li>" for entry in references)
+    return f'<p>{escape(paragraph)}</p><ul class="small">{listed}</ul>'
