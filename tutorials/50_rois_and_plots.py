@@ -1,6 +1,6 @@
 """
-ROIs and 3D plots
-=================
+Regions and pictures
+====================
 
 Patches are an even grid, not anatomy. To report a network, or to compare people, map it
 onto the regions of an atlas.
@@ -28,6 +28,12 @@ con = mne_nlgc.compute_nlgc(
 con.plot_circle()
 
 # %%
+# The colour and the width of an arrow show the size of the link. Each number in a name
+# is that of a patch. Here is where the patches lie:
+
+con.patches.plot(subjects_dir=subjects_dir)
+
+# %%
 # From patches to regions
 # -----------------------
 # A patch usually overlaps several regions, and each of its links is shared among them
@@ -36,13 +42,19 @@ con.plot_circle()
 
 rois = con.to_rois("aparc", subjects_dir=subjects_dir)
 print(rois)
-rois.plot_matrix(n_links=20)
+rois.plot_matrix()
+
+# %%
+# The circle and the brain draw only the largest share of each link, and say how many
+# entries that hides. ``n_lines`` or ``threshold`` draws more.
+
+rois.plot_circle()
 
 # %%
 # Regions can be joined into lobes, hemispheres or groups of your own.
 
 lobes = con.to_rois("aparc", subjects_dir=subjects_dir, groups="lobes")
-lobes.plot_circle(n_links=10)
+lobes.plot_circle(n_lines=10, node_colors=plt.colormaps["Set2"].colors[:6])
 
 # %%
 # Which lobes send, and which receive? The graph for networkx has the flows of each
@@ -55,21 +67,22 @@ flows.sort_values("net_outflow", ascending=False).round(2)
 # %%
 # A figure for a paper
 # --------------------
-# Matplotlib draws any of six views, needs no screen, and writes PDF and SVG.
+# Matplotlib needs no screen, and writes PDF and SVG. The surfaces and views are those
+# of ``mne.viz.Brain``.
 
-# sphinx_gallery_thumbnail_number = 4
+# sphinx_gallery_thumbnail_number = 6
 con.plot_brain(
     subjects_dir=subjects_dir,
     backend="matplotlib",
     surf="inflated",
-    views=["left", "dorsal", "right"],
+    views=["lateral", "dorsal"],
 )
 
 # %%
 # In three dimensions
 # -------------------
 # With the ``qt`` extra and a screen, ``plot_brain`` returns an ``mne.viz.Brain``, which
-# you can turn with the mouse and add to:
+# you can turn with the mouse and add to. Click an arrow to see its delay and p-value.
 #
 # .. code-block:: python
 #

@@ -162,10 +162,10 @@ def _flow(flow: FlowConnectivity) -> list[str]:
         )
     if flow.pvalues is not None:
         sentences.append(
-            f"It was tested by {count(settings['n_permutations'], 'permutation')}, "
-            f"each of which reversed a random choice of the {settings['n_blocks']} "
-            "blocks of the data in time, with the family-wise error controlled over "
-            "all pairs."
+            "Its first-order term was tested by "
+            f"{count(settings['n_permutations'], 'permutation')}, which reversed a "
+            f"random choice of the {settings['n_blocks']} blocks of the data in time, "
+            "with the family-wise error controlled over all pairs."
         )
     if flow.reliability is not None:
         sentences.append(

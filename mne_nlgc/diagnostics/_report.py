@@ -36,8 +36,8 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "strength": ("", lambda value: f"{value:.3g}" if value else ""),
     "delay_ms": ("Delay (ms)", "{:.0f}".format),
     "peak_freq": ("Strongest at (Hz)", "{:.1f}".format),
-    "pvalue": ("p", lambda value: f"{value:.2g}" if value else "< 1e-300"),
-    "support": ("Probability of these patches", "{:.2f}".format),
+    "pvalue": ("p", lambda p: (f"{p:.2g}" if p else "<1e-300").replace("-", "−")),
+    "support": ("Support", "{:.2f}".format),
     "found": ("Found in resamples", "{:.0%}".format),
     "n_entries": ("Pairs in the cluster", str),
 }
@@ -157,7 +157,8 @@ def _brain(con: DirectedConnectivity, subjects_dir: PathLike | None) -> Parts:
 
 
 def _links_html(con: DirectedConnectivity, links: pd.DataFrame) -> str:
-    shown, names = links.head(_MAX_ROWS), np.array(con._plot_names(), dtype=object)
+    shown = links.head(_MAX_ROWS)
+    names = np.array([name.replace(" ", "\xa0") for name in con._plot_names()], object)
     arrows = np.where(shown.get("directed", True), " → ", " – ").astype(object)
     table = {"Link": names[shown.source_index] + arrows + names[shown.target_index]}
     for key, (heading, in_words) in _COLUMNS.items():
@@ -172,7 +173,7 @@ def _links_html(con: DirectedConnectivity, links: pd.DataFrame) -> str:
 
 def _table_html(table: pd.DataFrame) -> str:
     html = table.to_html(
-        index=False, border=0, justify="left", classes="table table-sm"
+        index=False, border=0, justify="left", classes="table table-sm small"
     )
     return f'<div class="table-responsive">{html}</div>'
 

@@ -104,6 +104,7 @@ def test_surrogates_lose_the_link(fitted, small, method):
     assert cited == listed
     assert "51 magnetometers (rank 51; 30.0 s in 1 segment)" in paragraph
     assert "in 2 surrogates" in paragraph
+    assert not re.search("template|ad hoc|Delays of", paragraph)
     assert ("departs from the published" in paragraph) == (method == "spectral")
 
 
@@ -136,6 +137,29 @@ def test_report(fitted, small, head, tmp_path):
         assert text in page
     assert "&lt;i&gt;$left" in page and "<i>$left" not in page
     assert plt.get_fignums() == open_figures
+    assert "Sampling rate of the model" in page and "n_samples" not in page
+
+
+def test_report_of_a_flow_on_the_template(bare_eeg, tmp_path):
+    delays = dict.fromkeys(bare_eeg.ch_names[:32], 0.0) | {"EEG CZ-REF": 0.0025}
+    flow = mne_nlgc.compute_flow(bare_eeg, patches="ico0", n_permutations=19, **QUIET)
+    flow.settings |= {"channel_delays": [delays], "new_option": [1.5, True]}
+    report = mne.Report(**QUIET)
+    add_to_report(report, flow, **QUIET)
+    report.save(tmp_path / "report.html", open_browser=False, **QUIET)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for text in ("Brain", "Head model", "up to 2.5 ms apart", "New option", "1.5, yes"):
+        assert text in page
+    paragraph, _, *references = describe_methods(flow).split("\n")
+    for text in ("fsaverage template", "ad hoc", "2.5 ms", "19 permutations"):
+        assert text in paragraph
+    assert [each.split(",")[0] for each in references] == [
+        "Fischl",
+        "Gramfort",
+        "Winkler",
+    ]
+    with pytest.raises(ValueError, match="combines several"):
+        describe_methods(mne_nlgc.FlowConnectivity(flow.get_data("dense")))
 
 
 def test_bad_input(fitted, small, head, tmp_path):

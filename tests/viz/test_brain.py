@@ -14,25 +14,43 @@ SCENE = """
 import sys, numpy as np, mne, mne_nlgc, pyvista
 folder, subjects_dir = sys.argv[1:]
 con = mne_nlgc.read_nlgc(f"{folder}/a.nc")
+options = dict(min_found=0.8, title="$α_{$", show=False)
+
+def click(plotter, point):
+    renderer = plotter.renderers[0]
+    renderer.SetWorldPoint(*point, 1)
+    renderer.WorldToDisplay()
+    plotter.iren.interactor.SetEventPosition(*map(int, renderer.GetDisplayPoint()[:2]))
+    plotter.iren.interactor.LeftButtonPressEvent()
+    plotter.iren.interactor.LeftButtonReleaseEvent()
+
 for backend, kind in {"auto": mne.viz.Brain, "pyvista": pyvista.Plotter}.items():
     picture = con.plot_brain(
-        subjects_dir=subjects_dir, surf="white", backend=backend, min_found=0.8,
-        title="$a_{$", show=False,
+        subjects_dir=subjects_dir, surf="white", backend=backend, **options
     )
     assert isinstance(picture, kind), picture
     plotter = picture.plotter if backend == "auto" else picture
     assert len(plotter.scalar_bars) == 1
-    picture.screenshot()  # which fills the meshes
+    image = picture.screenshot()  # which fills the meshes
     names = "heads", "links", "undirected"
     points = {name: plotter.actors[name].mapper.dataset.points for name in names}
-    if backend == "auto":
-        picture.show_view("dorsal")
-    np.savez(f"{folder}/{backend}.npz", image=picture.screenshot(), **points)
+    click(plotter, points["heads"].mean(axis=0))
+    words = [each.input for each in plotter.actors.values() if hasattr(each, "input")]
+    np.savez(f"{folder}/{backend}.npz", image=image, words=words, **points)
     picture.close()
-    if backend == "pyvista":
-        mne_nlgc.viz.save_brain(
-            con, f"{folder}/a.png", subjects_dir=subjects_dir, backend=backend
-        )
+
+# The user's own window: opaque, in metres, and with a view for each hemisphere
+brain = mne.viz.Brain(
+    "fsaverage5", "split", "white", subjects_dir=subjects_dir, units="m",
+    views="medial", size=(600, 300), show=False,
+)
+con.plot_brain(brain=brain, show=False)
+assert con.plot_brain(brain=brain, colorbar=False, **options) is brain
+image = brain.screenshot()
+left, right = (renderer.actors for renderer in brain.plotter.renderers)
+assert "links" not in right and not len(brain.plotter.scalar_bars)
+np.savez(f"{folder}/own.npz", image=image, links=left["links"].mapper.dataset.points)
+brain.close()
 """
 
 
@@ -100,6 +118,24 @@ def test_real_brain_and_pyvista(
             assert distance(scene["links"], 3) < 15
             assert max(distance(scene["undirected"], end) for end in (11, 12)) < 15
             assert n_red(scene["image"][:-100]) > 500  # above the colour bar
+            words = list(scene["words"])
+        source, target = (f"{patches.anatomical_names[n]} {n:02d}" for n in (3, 20))
+        assert {"L", "R", source, target} < set(words)
+        assert any(f"{source} → {target}" in w and "p = 2.9e-20" in w for w in words)
+    with np.load(tmp_path / "own.npz") as scene:
+        links = 1000 * scene["links"]
+        assert distance(links, 3) < 15 < distance(links, 5)  # the first was replaced
+        assert n_red(scene["image"]) > 100
+
+
+def test_no_noise_without_a_screen(resampled, head, tmp_path, monkeypatch, capfd):
+    if sys.platform != "linux":
+        pytest.skip("only on Linux can there be no screen")
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    options = {"backend": "auto", "subjects_dir": head.subjects_dir}
+    save_brain(resampled, tmp_path / "a.png", **options)
+    assert capfd.readouterr().err == ""
     assert n_red(plt.imread(tmp_path / "a.png")[:-100]) > 500
 
 
