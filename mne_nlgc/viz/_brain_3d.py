@@ -43,7 +43,7 @@ def add_network(
     """
     _clear(plotter)
     had_bar = any(
-        actor.IsA("vtkScalarBarActor")
+        actor.IsA("vtkScalarBarActor") and actor.GetOrientation() == 0  # horizontal
         for renderer in plotter.renderers
         for actor in renderer.actors.values()
     )
@@ -80,7 +80,7 @@ def add_network(
 
 def _clear(plotter: Any) -> None:
     for title in list(plotter.scalar_bars.keys()):
-        if title.startswith(_TEXTS):
+        if str(title).startswith(_TEXTS):  # that of a source estimate is None
             plotter.remove_scalar_bar(title, render=False)
     for renderer in plotter.renderers:
         for name in list(renderer.actors):
@@ -167,6 +167,8 @@ class _View:
         actor.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()
         self._set_font(actor.prop, text, size, color)
         actor.prop.justification_horizontal = "center" if place[0] == 0.5 else "left"
+        actor.prop.background_color = self.renderer.background_color
+        actor.prop.background_opacity = 0.85
         actor.prop.justification_vertical = "top" if place[1] > 0.5 else "bottom"
         self._place(name, actor)
 

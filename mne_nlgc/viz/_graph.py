@@ -75,7 +75,8 @@ class Graph:
         """How many links are hidden, or nothing if none is."""
         if not self.n_hidden:
             return ""
-        return f"{self.kept}: {len(self.links)} drawn, {self.n_hidden} hidden"
+        total = self.n_hidden + len(self.links)
+        return f"{self.kept}; {self.n_hidden} of {total} hidden"
 
     def only(self, kept: np.ndarray | slice) -> Self:
         """Return the graph with some of its links, and count the others as hidden."""

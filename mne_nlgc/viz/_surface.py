@@ -75,6 +75,11 @@ class Sheet:
         else:
             axes, sizes = self._axes, list(self._sizes)
             row = self._row()
+            for ax in row:
+                if ax.figure.figure.get_layout_engine() is None:  # none to make room
+                    x, y, width, height = ax.get_position(original=True).bounds
+                    rise = min(foot * ax.figure.dpi / ax.figure.bbox.height, height / 2)
+                    ax.set_position((x, y + rise, width, height - rise))
             self.anchor = row[len(row) // 2], (0.5 * (len(row) % 2), 0)
         for ax, panel, centre, size in zip(axes, self.panels, self._centres, sizes):
             xlim, ylim = centre[:, None] + np.outer(size, (-0.5, 0.5))

@@ -44,11 +44,12 @@ brain = mne.viz.Brain(
     "fsaverage5", "split", "white", subjects_dir=subjects_dir, units="m",
     views="medial", size=(600, 300), show=False,
 )
+brain.add_data(np.zeros(10242), fmin=1, fmax=2, colormap="gray", hemi="rh")
 con.plot_brain(brain=brain, show=False)
 assert con.plot_brain(brain=brain, colorbar=False, **options) is brain
 image = brain.screenshot()
 left, right = (renderer.actors for renderer in brain.plotter.renderers)
-assert "links" not in right and not len(brain.plotter.scalar_bars)
+assert "links" not in right and len(brain.plotter.scalar_bars) == 1  # its own
 np.savez(f"{folder}/own.npz", image=image, links=left["links"].mapper.dataset.points)
 brain.close()
 """

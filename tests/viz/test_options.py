@@ -83,7 +83,7 @@ def test_regions_get_one_arrow_a_link(make_result, patches, head, tmp_path):
     fig = rois.plot_circle()
     assert len(arrows(fig.axes[0])) == 2
     assert {rois.names[main[patch]] for patch in (3, 20, 32, 60)} < set(texts(fig))
-    assert any(f"2 drawn, {n_entries - 2} hidden" in text for text in texts(fig))
+    assert any(f"{n_entries - 2} of {n_entries} hidden" in text for text in texts(fig))
     assert len(arrows(rois.plot_circle(n_lines=3).axes[0])) == 3
     assert len(arrows(rois.plot_circle(threshold=0).axes[0])) == n_entries
     sizes = cells(rois.plot_matrix())
@@ -93,7 +93,7 @@ def test_regions_get_one_arrow_a_link(make_result, patches, head, tmp_path):
 def test_only_untested_entries_are_capped():
     matrix = np.arange(36.0).reshape(6, 6)
     untested = mne_nlgc.DirectedConnectivity(matrix, method="mean")
-    assert "The strongest links: 20 drawn, 15 hidden" in texts(untested.plot_circle())
+    assert "The strongest links; 15 of 35 hidden" in texts(untested.plot_circle())
     assert len(arrows(untested.plot_circle(threshold=33).axes[0])) == 3
     assert "No link is above the threshold" in texts(untested.plot_circle(threshold=99))
     columns = {"pvalue": np.zeros((6, 6))}
@@ -149,6 +149,11 @@ def test_brain_in_own_axes_and_colours(brain):
     assert np.all(ax.collections[0].get_array() == 1)
     with pytest.raises(ValueError, match="axes for each of the panels"):
         brain(ax=ax, views="lateral")
+
+
+def test_the_key_stays_inside_a_plain_figure(brain):
+    fig = brain(ax=plt.subplot())
+    assert fig.get_tightbbox().y0 > 0
 
 
 def test_flow_takes_the_same_options(brain, patches):
