@@ -314,7 +314,7 @@ class FlowConnectivity(DirectedConnectivity):
             patches = replace(self.patches, names=tuple(names))
             self._details = replace(self._known, patches=patches)
 
-    def _graph(self, usual: bool, effect: bool, **filters: float | None) -> "Graph":
+    def _graph(self, usual: bool, effect: bool, **filters: Any) -> "Graph":
         tested = usual and self.pvalues is not None
         graph = super()._graph(
             usual, effect, alpha="auto" if tested else None, **filters

@@ -379,7 +379,7 @@ class NetworkPlots:
             graph = graph.only(slice(check_int("n_lines", n_lines)))
         return graph
 
-    def _graph(self, usual: bool, effect: bool, **filters: float | None) -> "Graph":
+    def _graph(self, usual: bool, effect: bool, **filters: Any) -> "Graph":
         """Return the links that a picture chooses from.
 
         ``usual`` says that the user leaves the choice to it, and ``effect`` asks for

@@ -84,9 +84,9 @@ class NetworkContrast(DirectedConnectivity):
             return super()._summary()
         return {"Method": self.method} | flow._summary()
 
-    def _graph(self, *options: Any) -> "Graph":
-        flow = self.flow
-        return super()._graph(*options) if flow is None else flow._graph(*options)
+    def _graph(self, usual: bool, effect: bool, **filters: Any) -> "Graph":
+        graph = super()._graph if (flow := self.flow) is None else flow._graph
+        return graph(usual, effect, **filters)
 
 
 class PermutationTest:

@@ -296,7 +296,9 @@ def _place_names(
     """
     sides, rows = (each.ravel() for each in np.meshgrid((1, -1), range(-3, 4)))
     # What is in the way: its middle, half its width, and the cost of covering it
-    taken = [(x, y, 6, 10) for x, y in nodes] + [(x, y, 2, 0.4) for x, y in arrows]
+    taken = [(x, y, 6.0, 10.0) for x, y in nodes] + [
+        (x, y, 2.0, 0.4) for x, y in arrows
+    ]
     places = []
     for (x, y), half in zip(nodes, halves):
         outward = 1 if x > middle else -1

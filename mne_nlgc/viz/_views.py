@@ -50,8 +50,9 @@ class Panel:
     @property
     def title(self) -> str:
         """Such as "Left hemisphere, lateral"."""
-        side = {("lh",): "Left hemisphere", ("rh",): "Right hemisphere"}
-        return f"{side.get(self.hemis, 'Both hemispheres')}, {self.view}"
+        if self.hemis == HEMIS:
+            return f"Both hemispheres, {self.view}"
+        return f"{'Left' if 'lh' in self.hemis else 'Right'} hemisphere, {self.view}"
 
 
 def check_views(views: str | Sequence[str] | None, hemi: str | None) -> list[str]:

@@ -108,7 +108,7 @@ def test_a_difference_is_one_row_in_its_direction(make_flows, paired, tmp_path):
     assert np.count_nonzero(contrast.get_data()) == 4
     assert_allclose(contrast.flow.spectrum.mean(2), contrast.difference, atol=1e-6)
     assert "1 cluster" in repr(contrast)
-    assert contrast._graph(None, None, None, False).net.any(axis=1).all()
+    assert contrast._shown("matrix").net.any(axis=1).all()
 
 
 def test_one_sample_agrees_with_scipy():

@@ -44,7 +44,8 @@ brain = mne.viz.Brain(
     "fsaverage5", "split", "white", subjects_dir=subjects_dir, units="m",
     views="medial", size=(600, 300), show=False,
 )
-brain.add_data(np.zeros(10242), fmin=1, fmax=2, colormap="gray", hemi="rh")
+bare = pyvista.DataSetMapper(pyvista.Sphere())
+brain.plotter.add_scalar_bar(None, mapper=bare)  # untitled, as that of stc.plot
 con.plot_brain(brain=brain, show=False)
 assert con.plot_brain(brain=brain, colorbar=False, **options) is brain
 image = brain.screenshot()
