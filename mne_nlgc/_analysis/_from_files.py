@@ -23,7 +23,7 @@ from .._utils._wording import name_some
 from ._bids import read_bids
 from ._flow import compute_flow
 from ._nlgc import compute_nlgc
-from ._recordings import digest_recording, read_recording, reading
+from ._recordings import digest_recording, read_recording, reading, whole_recordings
 
 # The kinds of network, and what computes each
 ANALYSES: dict[str, Callable[..., Any]] = {"links": compute_nlgc, "flow": compute_flow}
@@ -80,7 +80,8 @@ class InputFiles:
         self.check()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the analysis gives them again
-            parts = [once(_digest, path, self.bids_root) for path in self.recordings]
+            recordings = whole_recordings(self.recordings)
+            parts = [once(_digest, path, self.bids_root) for path in recordings]
             subject = once(_read_subject, self.forward) if self.forward else SUBJECT
             files = [self.forward, self.noise_cov, self.montage]
             if folder := find_subjects_dir(subject, options.get("subjects_dir")):
@@ -95,9 +96,8 @@ class InputFiles:
     def analyse(self, kind: str, **options: Any) -> Any:
         """Run one of `ANALYSES`, whose ``patches`` may here name an annotation too."""
         self.check()
-        insts = [
-            _select(_read(p, self.bids_root), self.events, p) for p in self.recordings
-        ]
+        recordings = whole_recordings(self.recordings)
+        insts = [_select(_read(p, self.bids_root), self.events, p) for p in recordings]
         forward = None if self.forward is None else _read_forward(self.forward)
         noise_cov = None
         if self.noise_cov is not None:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,49 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._utils._logging import log_level
+from .._utils._logging import log_level, warn
 from .._utils._wording import one_line
+from ._members import FIF, first_part, main_file
 
-_FIF = (".fif", ".fif.gz")
 # Some readers draw new identifiers each time, and a corrected age changes no result.
 _UNUSED = ("file_id", "meas_id", "subject_info")
 _SAMPLES_AT_ONCE = 10**7
+
+
+def whole_recordings(paths: Sequence[Path]) -> list[Path]:
+    """Return the file to open for each recording, whichever of its files are named."""
+    mains = [main_file(path) for path in paths]
+    found: dict[Path, Path] = {}
+    for path in mains:
+        if (first := first_part(path)) != path and _continues_in(first, path):
+            if first not in mains:
+                warn(
+                    f"{path.name} is a later part of {first.name}, and the whole "
+                    "recording is analysed. Name it once, by its first part."
+                )
+            path = first
+        found.setdefault(path.resolve(), path)
+    return list(found.values())
+
+
+def _continues_in(first: Path, path: Path) -> bool:
+    """Tell a later part from a recording that is merely named like one."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they come again when it is read
+        try:
+            whole = read_recording(first)
+        except ValueError as error:
+            if _names_missing_file(error.__cause__ or error):
+                raise
+            return False
+        part = read_recording(path)
+    if isinstance(whole, mne.io.BaseRaw):
+        return any(path.samefile(name) for name in whole.filenames)
+    return (
+        isinstance(part, mne.BaseEpochs)
+        and len(part) < len(whole)
+        and np.array_equal(*(x[-1].get_data(verbose="error") for x in (part, whole)))
+    )
 
 
 def read_recording(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
@@ -27,7 +63,7 @@ def read_recording(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
         try:
             return mne.io.read_raw(path)
         except (TypeError, ValueError) as error:
-            if name.endswith(_FIF) and not _names_missing_file(error):
+            if name.endswith(FIF) and not _names_missing_file(error):
                 try:
                     return mne.read_epochs(path, preload=False)
                 except ValueError as other:
@@ -74,14 +110,14 @@ def reading(path: Path, expected: str) -> Iterator[None]:
             raise
         except Exception as error:  # a damaged file can cause any error at all
             reason = one_line(error)
-            if path.name.lower().endswith(_FIF) and not _names_missing_file(error):
+            if path.name.lower().endswith(FIF) and not _names_missing_file(error):
                 reason = _fif_problem(path, expected) or reason
             raise ValueError(f"Cannot read {path} as {expected}: {reason}") from error
     for warning in caught:
         warnings.warn(f"{path.name}: {warning.message}", warning.category, stacklevel=3)
 
 
-def _names_missing_file(error: Exception) -> bool:
+def _names_missing_file(error: BaseException) -> bool:
     return isinstance(error, FileNotFoundError) or "does not exist" in str(error)
 
 
