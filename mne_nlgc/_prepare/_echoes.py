@@ -36,7 +36,7 @@ def warn_of_echoes(
         probe = fft.rfft(signs[:, at : at + size], n_fft)
         match = fft.irfft(np.sum(spectrum * probe.conj(), axis=0), n_fft)
         match /= size * len(signs)
-        match[max(at - size, 0) : at + size] = 0
+        match[max(at - size // 4, 0) : at + size // 4] = 0  # the probe itself
         # An evoked response recurs too, at the same time in every trial.
         own = starts[starts.searchsorted(at, "right") - 1]
         match[(trials[:, None] + at - own + np.arange(-3, 4)).clip(0, n_fft - 1)] = 0

@@ -161,7 +161,8 @@ def _agreement(
         (ours.n_times - 1) / ours.sfreq - lag,
         (theirs.n_times - 1) / theirs.sfreq - shift,
     )
-    step = 1 / min(ours.sfreq, theirs.sfreq)
+    # At two rates the samples fall apart, and only slower changes agree.
+    step = (1 if ours.sfreq == theirs.sfreq else 3) / min(ours.sfreq, theirs.sfreq)
     times = np.arange(0, min(span, 2000 * step), step)
     if len(times) < 4:
         return 0.0, 0.0, 0

@@ -127,3 +127,25 @@ def test_evoked_response_of_each_event_is_removed(lab, n_trials):
     assert_allclose(
         kept[:, 0].T @ kept[:, 1], residuals[:, 0].T @ residuals[:, 1], atol=1e-6
     )
+
+
+def test_evoked_response_that_cannot_be_removed_is_a_warning(lab):
+    ongoing = trials(lab, 12)
+    events = np.column_stack([np.arange(12) * 1000, np.zeros(12, int), np.arange(12)])
+    locked = mne.EpochsArray(ongoing + ongoing[0, :, ::-1], lab.clean.info, events)
+    with pytest.warns(RuntimeWarning, match="only one of their event"):
+        assert not lab.prepare(locked).settings.remove_evoked
+
+
+def test_tmin_between_two_samples(lab):
+    raw = lab.raw_of(lab.upsampled(125), 125.0)
+    data = np.array(np.split(raw.get_data(), 30, axis=1))
+    got, expected = (mne.EpochsArray(data, raw.info, tmin=t) for t in (-0.3, 0))
+    lab.assert_same(lab.prepare(got), lab.prepare(expected))
+
+
+def test_falling_spectrum_of_short_trials_is_no_line_noise(lab):
+    drifting = np.cumsum(trials(lab, 75), axis=2)
+    info = lab.raw_of(drifting[0], 2000.0).info
+    settings = lab.prepare(mne.EpochsArray(drifting, info), sfreq=2000).settings
+    assert settings.line_freqs == settings.stop_bands == []
