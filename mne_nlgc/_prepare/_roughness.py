@@ -13,7 +13,7 @@ from ._inputs import Inputs
 from ._positions import locations
 
 _MIN_CHANNELS = 16
-_STEP = 3.0  # times the mean rough power; real EEG with one reference had up to 1.7
+_STEP = 3.0  # times a usual channel's; real EEG with one reference had up to 2.2
 _ROUGH = 0.5  # share of the power; such EEG had up to 0.41
 
 
@@ -30,11 +30,14 @@ def check_one_reference(inputs: Inputs, segments: Sequence[np.ndarray]) -> None:
     gain = centre @ inputs.gain[rows]
     rough = centre @ np.linalg.eigh(gain @ gain.T)[1][:, : -len(names) // 3]
     inner = rough.T @ gram @ rough
-    # Midline electrodes may go with either side, or with both.
+    # Midline electrodes may go with either side.
     across = locations(inputs.forward["info"], names)[:, 0]
-    steps = np.array([across < -0.005, across > 0.005]) @ rough
+    steps = (across < np.array([[-0.005], [0.0], [0.005]])) @ rough
     power = np.sum(steps * (steps @ inner), axis=1)
-    if (power > _STEP * np.sum(steps**2, axis=1) * inner.trace() / len(inner)).any():
+    usual = np.median(
+        np.sum(rough * (rough @ inner), axis=1) / np.sum(rough**2, axis=1)
+    )
+    if (power > _STEP * usual * np.sum(steps**2, axis=1) + 1e-12 * gram.trace()).any():
         _warn("has a step between left and right, as a reference for each side gives")
         return
     if gram.sum() < 1e-6 * gram.trace():  # the average reference

@@ -218,6 +218,8 @@ def _data(settings: Settings, kinds: Sequence[str] | None, has_gaps: bool) -> li
         f"{settings.fmin:.3g} to {settings.fmax:.3g} Hz"
         + (f" without {gaps}." if gaps and has_gaps else ".")
     ]
+    if noise := settings.assumed.get("noise_cov"):
+        sentences.append(f"The noise covariance was {noise}.")
     if settings.line_freqs:
         lines = " and ".join(f"{freq:.3g}" for freq in settings.line_freqs)
         sentences.append(f"Narrow spectral lines at {lines} Hz were removed.")

@@ -90,8 +90,11 @@ def test_a_reference_for_each_side_or_channel_is_noticed(data_dir):
         run(sides)
     with pytest.warns(RuntimeWarning, match="step between left and right"):
         run(sides, ["T9", "T10"])
+    points = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    behind = np.argmin(distances + (points[:, 1] >= points[:, 1:2]), axis=1)
     with pytest.warns(RuntimeWarning, match="as bipolar channels are"):
-        run(dict(zip(names, names[1:])), names[-1:])
+        run({name: names[row] for name, row in zip(names, behind)}, ["Iz"])
 
 
 def compensated(inst_or_forward):
