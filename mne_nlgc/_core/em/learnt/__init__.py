@@ -2,11 +2,11 @@
 
 from ._fit import (
     DEFAULT_ORDER,
-    MIN_SUPPORT,
     fit_learnt,
     refit_without,
     required_memory,
 )
+from ._links import MIN_SUPPORT
 
 __all__ = [
     "DEFAULT_ORDER",

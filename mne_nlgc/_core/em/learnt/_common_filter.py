@@ -17,9 +17,19 @@ def fit_whitening_filter(segments: Sequence[np.ndarray]) -> np.ndarray:
     Granger causality is the same before and after a filter that is applied to every
     signal, but the state-space model needs its noise to be white.
     """
+    # Components of coloured data are chosen for their power at a few frequencies, which
+    # biases the filter. Those of data that it has whitened are not.
+    taps = _fit_taps(segments, segments)
+    return _fit_taps(segments, apply_filter(segments, taps)) if len(taps) > 1 else taps
+
+
+def _fit_taps(
+    segments: Sequence[np.ndarray], guide: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Whiten ``segments`` along the quiet principal components of ``guide``."""
     lengths = [segment.shape[1] for segment in segments]
     n_taps = min(_MAX_TAPS, int(_MAX_LOSS * np.mean(lengths)))
-    axes = np.linalg.eigh(sum(part @ part.T for part in segments)).eigenvectors.T[::-1]
+    axes = np.linalg.eigh(sum(part @ part.T for part in guide)).eigenvectors.T[::-1]
     quiet = axes[min(_QUIET.start, len(axes) // 2) : _QUIET.stop]
     gram, count = np.zeros((n_taps + 1, n_taps + 1)), 0
     for segment in segments:

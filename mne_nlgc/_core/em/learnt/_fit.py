@@ -4,13 +4,10 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import stats
 
 from ..._model import LatentModel, NetworkFit, Recording
-from ..._significance import control_fdr, youden_j
 from ...runtime._runner import Runner
 from ...runtime._threads import single_thread
-from .._expectation import infer
 from .._iteration import is_stable
 from .._observations import observe
 from .._selection import ORDERS, PILOT_ORDER, choose_settings, longest_order
@@ -20,15 +17,12 @@ from ._common_filter import apply_filter, filter_gain, fit_whitening_filter
 from ._head import MAX_DIMS, Head, make_head
 from ._lag_test import lag_pvalues
 from ._learn import Learnt, learn_states
-from ._likelihood import States, collapse
-from ._reduced import FullFit, fit_without, freeze, refit_link
+from ._likelihood import States
+from ._links import find_links
+from ._reduced import fit_without, freeze
 from ._selection import choose_order, choose_penalty
 
 DEFAULT_ORDER = 3
-#: Least probability that a link's two states lie in the patches named.
-MIN_SUPPORT = 0.6
-#: Deviance that a link must keep when its reverse is free to stand in for it.
-_DIRECTION_MARGIN = 15.0
 _TOLERANCE, _MAX_STEPS = 0.2, 500
 
 
@@ -91,7 +85,7 @@ def fit_learnt(
     lagged = lag_pvalues(states, scaled, (low, high))
     model = _to_model(head, replace(learnt, states=states), taps, recording.sfreq)
     converged = ascent.converged and is_stable(states.parameters)
-    fit = _test_links(full, converged, lagged, model, fdr, lag_alpha, runner)
+    fit = find_links(full, converged, lagged, model, fdr, lag_alpha, runner)
     chosen["n_eigenmodes"] = float(head.modes.shape[2])
     return replace(fit, chosen=chosen, curves=curves)
 
@@ -114,70 +108,6 @@ def _to_model(
         noise=np.tile(variances, (len(freqs), 1)),
         patch_probability=learnt.placement.probability,
         looseness=learnt.placement.looseness,
-    )
-
-
-def _test_links(
-    full: FullFit,
-    converged: bool,
-    lagged: np.ndarray,
-    model: LatentModel,
-    fdr: float,
-    lag_alpha: float | None,
-    runner: Runner,
-) -> NetworkFit:
-    """Test the links between states, and give each pair of patches its best one."""
-    assert model.patch_probability is not None
-    order, patches = full.objective.order, model.patches
-    sure = model.patch_probability.max(axis=1) * (patches >= 0)
-    placed = np.outer(sure, sure) * (patches != patches[:, None])
-    expected, one_way = full.information.link_deviances()
-    proposed = (stats.chi2.sf(expected, order) <= fdr) & (placed > 0)
-    # A refit seldom raises the deviance, so a link far from the threshold needs none.
-    n_pairs = model.patch_probability.shape[1] ** 2
-    hopeful = stats.chi2.sf(expected, order) <= fdr * proposed.sum() / n_pairs / 3
-    passed = proposed & hopeful & (placed >= MIN_SUPPORT) & (lagged <= (lag_alpha or 1))
-    passed &= converged
-    links = [(int(source), int(target)) for source, target in np.argwhere(passed)]
-    tests = dict(zip(links, runner.map("Testing links", refit_link, full, links)))
-
-    shape = (model.patch_probability.shape[1],) * 2
-    deviance, direction, support = np.zeros((3, *shape))
-    sign, signals = np.zeros(shape, int), np.full((*shape, 2), -1)
-    reduced_converged, lag = np.ones(shape, bool), np.ones(shape)
-    ranked = sorted(
-        tests, key=lambda link: (tests[link].converged, tests[link].deviance)
-    )
-    for link in [*zip(*np.nonzero(proposed & ~passed)), *ranked]:
-        cell = patches[link[0]], patches[link[1]]
-        support[cell], lag[cell] = placed[link], lagged[link]
-        if test := tests.get(link):
-            deviance[cell], reduced_converged[cell] = test.deviance, test.converged
-            direction[cell], signals[cell] = one_way[link], link
-            sign[cell] = 1 if model.coefs[:, link[1], link[0]].sum() >= 0 else -1
-
-    # A pair of patches has a chance for each pair of their states.
-    counts = np.bincount(patches[patches >= 0], minlength=shape[0]).clip(1)
-    pvalues = np.minimum(stats.chi2.sf(deviance, order) * np.outer(counts, counts), 1)
-    coupled = control_fdr(pvalues, fdr)
-    detected = coupled & (direction >= np.minimum(_DIRECTION_MARGIN, deviance / 2))
-    undirected = coupled & ~detected & ~detected.T
-    problem = collapse(full.objective.data, full.states.fields)
-    return NetworkFit(
-        model=model,
-        order=order,
-        strength=youden_j(deviance, order, detected, fdr),
-        sign=sign * detected,
-        deviance=deviance,
-        pvalues=pvalues,
-        converged=converged,
-        reduced_converged=reduced_converged,
-        log_likelihood=infer(problem, full.states.parameters).log_likelihood,
-        lag_pvalues=lag,
-        direction_deviance=direction,
-        undirected=undirected | undirected.T,
-        support=support,
-        link_signals=signals,
     )
 
 

@@ -9,6 +9,7 @@ from ..._model import Recording
 
 MAX_DIMS = 80
 N_MODES = 12
+_EYE_DIMS = 16  # in fewer dimensions, the eyes' six fields would fit any source
 _MAX_DIPOLES = 64  # of a patch; more lie too close together to add anything
 
 
@@ -31,6 +32,8 @@ class Head:
         The filter that estimates each patch's net outward current, up to a factor.
     visibility : ndarray, shape (n_patches,)
         Mean power of each patch's sources over that of the best-seen patch.
+    eyes : ndarray, shape (n_dims, n_fields)
+        Orthonormal columns that span the eyes' fields; none if these are not known.
     """
 
     projection: np.ndarray
@@ -39,6 +42,7 @@ class Head:
     dipoles: np.ndarray
     outward: np.ndarray
     visibility: np.ndarray
+    eyes: np.ndarray
 
 
 def make_head(recording: Recording, n_modes: int | None) -> Head:
@@ -63,6 +67,9 @@ def make_head(recording: Recording, n_modes: int | None) -> Head:
         outward[index] = patch.fields @ (damped * patch.weights.sum(axis=1))
     background, power = np.sum(gain**2, axis=1), np.sum(gain**2, axis=0)
     visibility = np.array([power[own].mean() for own in recording.members])
+    eyes = np.zeros((len(gain), 0))
+    if recording.artefacts is not None and len(gain) >= _EYE_DIMS:
+        eyes = np.linalg.qr(projection @ recording.artefacts.eyes).Q
     return Head(
         projection=projection,
         background=background / background.max(),
@@ -70,4 +77,5 @@ def make_head(recording: Recording, n_modes: int | None) -> Head:
         dipoles=dipoles,
         outward=outward,
         visibility=visibility / visibility.max(),
+        eyes=eyes,
     )

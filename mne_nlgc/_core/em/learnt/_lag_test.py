@@ -25,6 +25,7 @@ def lag_pvalues(
     size = int(min(_BLOCK, np.median(lengths), sum(lengths) // _MIN_BLOCKS))
     freqs = np.fft.rfftfreq(size)
     inside = (freqs > band[0]) & (freqs < band[1])
+    inside[np.abs(freqs - np.mean(band)).argmin()] = True  # a narrow band may hold none
     transfer = states.transfer(freqs[inside])
     spectrum, gram = transfer @ transfer.conj().mT, states.fields.T @ states.fields
     # Wiener filters for uncorrelated states: nulling the weak ones would amplify noise.

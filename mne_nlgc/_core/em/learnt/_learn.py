@@ -62,6 +62,7 @@ def learn_states(head: Head, segments: Sequence[np.ndarray], order: int) -> Lear
     states = States(fields=np.zeros((n_dims, 0)), coefs=np.zeros((0, order, 0)))
     states = with_fields(states, fields)
     priors, residual = patch_priors(head, homes, _FIRST_LOOSENESS), None
+    looseness = np.full(len(homes), _FIRST_LOOSENESS)
 
     for index, least_looseness in enumerate(_ROUNDS):
         variances = fit_noise(plain.covariance, states.fields, head.background)
@@ -73,13 +74,14 @@ def learn_states(head: Head, segments: Sequence[np.ndarray], order: int) -> Lear
         states = replace(states, fields=white @ states.fields)
 
         kept = worthy_states(states, homes, n_samples * (1 if index else _GRACE))
-        states, priors = states.select(kept), priors[kept]
+        states, priors, looseness = states.select(kept), priors[kept], looseness[kept]
         if index in _GROWTH:
             fields, homes = missing_fields(
                 fourier @ white.T, weights, states.fields, white @ head.modes, n_samples
             )
             states = with_fields(states, fields)
             priors = np.vstack([priors, patch_priors(head, homes, _JOINING_LOOSENESS)])
+            looseness = np.append(looseness, np.full(len(homes), _FIRST_LOOSENESS))
 
         sizes = np.sum((root @ states.fields) ** 2, axis=0)[:, None, None]
         precision = np.linalg.inv(sizes * (white @ priors @ white.T))
@@ -97,9 +99,10 @@ def learn_states(head: Head, segments: Sequence[np.ndarray], order: int) -> Lear
             states = _lengthen(objective, states)
         states = replace(states, fields=root @ states.fields)
         placement = place_states(
-            head, states.fields, slopes, curvature, least_looseness
+            head, states.fields, slopes, curvature, looseness, least_looseness
         )
-        priors, homes = placement.priors, placement.probability.argmax(axis=1)
+        priors, looseness = placement.priors, placement.looseness
+        homes = placement.probability.argmax(axis=1)
 
     signs = np.where(np.sum(states.fields * head.outward[homes].T, axis=0) < 0, -1, 1)
     states = States(

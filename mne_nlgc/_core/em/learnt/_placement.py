@@ -13,7 +13,10 @@ from scipy.special import logsumexp, softmax
 from ._head import Head
 
 #: Power of a field outside its patch, over that inside it.
-LOOSENESS = np.array([1e-3, 4e-3, 0.015, 0.06, 0.25, 1.0, 10.0])
+LOOSENESS = np.array([1e-3, 4e-3, 0.015, 0.06, 0.25, 1.0, 4.0])
+#: The factor by which a state's looseness may change in a round. Each state is weighed
+#: with the others as they were, so free steps swing between all loose and all tight.
+_MAX_CHANGE = 5.0
 _FEW_MODES = (2, 4)
 _BLUR = 0.03  # power of a focal field that comes from the rest of its patch
 #: Errors in single sensors' gains and positions give a field parts that no cortex does.
@@ -25,7 +28,10 @@ _PIN = 1e5  # precision that holds a field to unit length
 _CAUTION = 1.5
 #: A state fits no patch if it is looser than this, or this many times looser than the
 #: median state. It is then an artefact, or a mixture of faint sources.
-_MAX_LOOSENESS, _MAX_STRAY = 0.3, 30.0
+_MAX_LOOSENESS, _MAX_STRAY = 0.15, 30.0
+#: A state is the eyes' if their fields leave less than half of its field unexplained,
+#: and less than this many times what as many eigenmodes of its patch leave.
+_EYE_ODDS = 3.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,17 +46,21 @@ class Placement:
         Posterior geometric mean.
     priors : ndarray, shape (n_states, n_dims, n_dims)
         The covariance of each field at unit length, averaged over that posterior.
+    ocular : ndarray of bool, shape (n_states,)
+        Whether the eyes could give the field.
     """
 
     probability: np.ndarray
     looseness: np.ndarray
     priors: np.ndarray
+    ocular: np.ndarray
 
     @property
     def patches(self) -> np.ndarray:
         """The most probable patch of each state, or -1 if it fits none."""
         limit = min(_MAX_LOOSENESS, _MAX_STRAY * float(np.median(self.looseness)))
-        return np.where(self.looseness <= limit, self.probability.argmax(axis=1), -1)
+        cortical = (self.looseness <= limit) & ~self.ocular
+        return np.where(cortical, self.probability.argmax(axis=1), -1)
 
 
 def _anywhere(head: Head) -> np.ndarray:
@@ -70,12 +80,14 @@ def place_states(
     fields: np.ndarray,
     slopes: np.ndarray,
     information: np.ndarray,
+    before: np.ndarray,
     least_looseness: float,
 ) -> Placement:
     """Weigh every prior against a Gaussian likelihood of each field.
 
     That has the gradient ``slopes[:, i]`` and the curvature ``information[i]`` at
     ``fields[:, i]``. How common each extent is, is learnt from all states together.
+    ``before`` is each state's looseness so far.
     """
     ladder = LOOSENESS[least_looseness <= LOOSENESS]
     extents = _extents(head)
@@ -85,6 +97,8 @@ def place_states(
     ]
     rivals, tables, dipoles = map(np.array, zip(*weighed))
     tables = tables / _CAUTION + np.log(head.visibility[rivals] + 1e-3)[..., None, None]
+    change = np.abs(np.log(ladder / before.clip(ladder[0])[:, None]))
+    tables += np.where(change > np.log(_MAX_CHANGE), -np.inf, 0)[:, None, :, None]
     shares = np.ones(tables.shape[-1])
     for _ in range(10):
         posterior = softmax(tables + np.log(shares), axis=(1, 2, 3))
@@ -105,7 +119,17 @@ def place_states(
         probability=probability,
         looseness=looseness,
         priors=priors / (1 + looseness[:, None, None]),
+        ocular=_is_ocular(head, fields, probability.argmax(axis=1)),
     )
+
+
+def _is_ocular(head: Head, fields: np.ndarray, patches: np.ndarray) -> np.ndarray:
+    """Return which fields the eyes explain about as well as their ``patches`` do."""
+    units = (fields / np.linalg.norm(fields, axis=0)).T
+    modes = np.linalg.qr(head.modes[patches, :, : head.eyes.shape[1]]).Q
+    by_patch = 1 - np.sum((units[:, None] @ modes) ** 2, axis=(1, 2))
+    by_eyes = 1 - np.sum((units @ head.eyes) ** 2, axis=1)
+    return by_eyes < np.minimum(0.5, _EYE_ODDS * by_patch)
 
 
 def _extents(head: Head) -> np.ndarray:
