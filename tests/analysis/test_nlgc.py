@@ -79,7 +79,7 @@ def test_evoked_response_is_not_a_link(lab, clean):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, dict(method="em", penalty=0.1, n_eigenmodes=2)]
+    "options", [{}, dict(method="em", loadings="learnt", penalty=0.1)]
 )
 def test_arrays_give_the_link_and_are_not_modified(arrays, options):
     for array in arrays:
@@ -122,6 +122,7 @@ def test_checkpoint_is_reused_only_for_the_same_analysis(arrays, tmp_path, caplo
 
 def test_band_limited_data_warn_for_the_em_method(lab, monkeypatch, clean):
     monkeypatch.setattr(em, "fit_em", lambda *args, **options: clean.fit)
+    monkeypatch.setattr(em, "misfit", lambda *args: 1.0)
     unrecorded = lab.raw_of(lab.raw.filter(None, 8).get_data())
     for raw, options in ((unrecorded, {}), (lab.clean, dict(fmax=8))):
         with pytest.warns(RuntimeWarning, match="band-limited.*method='spectral'"):

@@ -71,6 +71,14 @@ def test_run_with_the_published_method(cli, raw_file, inputs):
 
 
 @pytest.mark.usefixtures("no_pictures")
+def test_run_with_learnt_loadings(cli, raw_file, inputs):
+    em = "--method", "em", "--loadings", "learnt", "--penalty", 0.05
+    assert cli("run", raw_file, *inputs, *em)[0] == 0
+    con = read_nlgc("8_rest_raw-nlgc/network-nlgc.nc")
+    assert con.settings["loadings"] == "learnt" and con.get_data()[5, 17] > 0.5
+
+
+@pytest.mark.usefixtures("no_pictures")
 def test_run_on_chosen_epochs(cli, small_study, inputs):
     """Each kind of epoch holds a link of the opposite direction."""
     raws = [mne.io.read_raw(small_study / f"007_{c}_raw.fif") for c in ("rest", "task")]

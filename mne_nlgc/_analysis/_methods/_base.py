@@ -96,18 +96,20 @@ class LatentMethod(Method):
         """Return the model of ``fit``, fitted again without one link."""
 
 
-def warn_if_band_limited(recording: Recording, who: str) -> None:
-    """Warn if a method that models every frequency meets data that lack many."""
+def warn_if_band_limited(recording: Recording, who: str) -> bool:
+    """Warn, and return True, if a model of all frequencies meets data without many."""
     (low, high), nyquist = recording.band, recording.sfreq / 2
     width = high - low - sum(stop - start for start, stop in recording.stop_bands)
-    if width < 0.75 * nyquist:
+    if limited := width < 0.75 * nyquist:
         warn(
             f"The data are band-limited: they fill {width:.3g} Hz, between {low:.3g} "
             f"and {high:.3g} Hz, of the {nyquist:g} Hz up to their Nyquist frequency. "
             f"{who} takes the noise to be white, and on such data can report hundreds "
             "of false links. Use the default method, compute_nlgc(..., "
-            "method='spectral'), which fits the pass band only."
+            "method='spectral'), which fits the pass band only, or method='em' with "
+            "loadings='learnt'."
         )
+    return limited
 
 
 def _report_fit(fit: NetworkFit) -> None:

@@ -19,6 +19,7 @@ from ..._utils._checks import (
     check_number,
     check_probability,
 )
+from ..._utils._logging import warn
 from ..._utils._wording import count
 from ._base import LatentMethod, warn_if_band_limited
 from ._phrases import modes_phrase, order_phrase, penalty_phrase
@@ -86,8 +87,8 @@ class EM(LatentMethod):
         )
 
     def fit(self, prepared: Prepared, runner: Runner) -> NetworkFit:
-        warn_if_band_limited(prepared.recording, "The EM method")
-        return em.fit_em(
+        warned = warn_if_band_limited(prepared.recording, "The EM method")
+        fit = em.fit_em(
             prepared.recording,
             n_eigenmodes=prepared.settings.n_eigenmodes,
             order=self.order,
@@ -97,6 +98,9 @@ class EM(LatentMethod):
             innovations=self.innovations,
             runner=runner,
         )
+        if not warned:
+            _warn_if_contradicted(fit, prepared.recording)
+        return fit
 
     def signals(self, model: LatentModel, recording: Recording) -> list[np.ndarray]:
         return em.smooth_signals(model, recording.segments)
@@ -127,6 +131,19 @@ class EM(LatentMethod):
             f"{penalty_phrase(con, self.penalty, self.penalty_norm)}.",
             f"Innovations were {driven}, and deviances were de-biased.",
         ]
+
+
+def _warn_if_contradicted(fit: NetworkFit, recording: Recording) -> None:
+    if not np.isfinite(fit.log_likelihood):  # it diverged, which has its own warning
+        return
+    if (misfit := em.misfit(fit.model, recording)) > em.MAX_MISFIT:
+        warn(
+            "The data contradict the published model: along some field, the variance "
+            f"of its prediction errors is off by a factor of {misfit:.2g} beyond "
+            "chance. Its sources are independent eigenmodes in white noise, and on "
+            "other data it misses most links and reports false ones. Unless you are "
+            "repeating a published analysis, pass loadings='learnt'."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

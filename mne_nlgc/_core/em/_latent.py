@@ -46,7 +46,7 @@ def refit_without(
     fit does not converge.
     """
     model = fit.model
-    gain, n_modes, full = _from_model(model)
+    gain, n_modes, full = from_model(model)
     problem = Problem(
         observations=observe(recording.segments, model.projection, fit.order),
         gain=gain,
@@ -69,7 +69,7 @@ def smooth_signals(
     model: LatentModel, segments: Sequence[np.ndarray]
 ) -> list[np.ndarray]:
     """Return the smoothed means in each segment, of shape (n_signals, n_times)."""
-    gain, n_modes, parameters = _from_model(model)
+    gain, n_modes, parameters = from_model(model)
     data = observe(segments, model.projection, 0)
     problem = Problem(observations=data, gain=gain, n_modes=n_modes)
     means = smooth_all(problem, parameters).means
@@ -81,7 +81,7 @@ def smooth_signals(
     return [signals[index] for index in range(len(segments))]
 
 
-def _from_model(model: LatentModel) -> tuple[np.ndarray, int, Parameters]:
+def from_model(model: LatentModel) -> tuple[np.ndarray, int, Parameters]:
     """Return the padded gain, the states in a patch, and the parameters."""
     patches, cov = model.patches, model.innovation_cov
     n_modes = int(np.bincount(patches).max())
