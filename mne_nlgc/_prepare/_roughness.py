@@ -12,7 +12,7 @@ from .._utils._logging import warn
 from ._inputs import Inputs
 from ._positions import locations
 
-_MIN_CHANNELS = 16
+_MIN_CHANNELS = 30  # with 19, the brain's own fields are too rough to tell
 _STEP = 3.0  # times a usual channel's; real EEG with one reference had up to 2.2
 _ROUGH = 0.5  # share of the power; such EEG had up to 0.41
 
