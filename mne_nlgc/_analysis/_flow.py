@@ -19,9 +19,8 @@ from .._utils._logging import log_level, logger, warn
 from .._utils._runner import check_running, make_runner
 
 _MIN_RATE = 50.0  # Hz
-_MIN_SAMPLES = (
-    500  # in the band: 20 windows at that rate, one for each block of the test
-)
+#: In the band. At that rate they make 20 windows, one for each block of the test.
+_MIN_SAMPLES = 500
 
 
 def compute_flow(
@@ -105,6 +104,11 @@ def compute_flow(
         n_permutations = check_int("n_permutations", n_permutations, 0)
         split_half = check_choice("split_half", split_half, (False, True))
         seed = check_seed(random_state)
+        if 0 < n_permutations < 19:
+            warn(
+                f"No p-value can fall below {1 / (n_permutations + 1):.2g} with "
+                f"{n_permutations=}. Use 999, or 0 for no test."
+            )
         prepared = prepare(
             inst,
             forward,

@@ -45,6 +45,7 @@ def fit_independent(
     n_iter: int,
     dipoles: np.ndarray | None = None,
     smoothing: float = 0.0,
+    first_noise: float = 0.02,
 ) -> Independent:
     """Take ``n_iter`` multiplicative steps; more sharpen the places, and repeat less.
 
@@ -57,13 +58,15 @@ def fit_independent(
     with orthonormal rows, give the modes' weights on its dipoles. It is then a sum of
     independent dipoles, which can imitate a neighbour's source far less well.
     ``smoothing``, from 0 to 1, is how far each step flattens the patches' spectra.
+    ``first_noise`` is the sensors' own power at the start, as a share of the data's.
     """
     (n_freqs, n_dims, _), total = spectrum.shape, np.trace(spectrum.mean(axis=0))
     sensors = sensors / np.linalg.norm(sensors, axis=0).clip(1e-300)
     diffuse = diffuse / np.trace(diffuse)
     fields, power = modes * np.sqrt(total / len(modes)), np.ones((n_freqs, len(modes)))
     start = fields
-    noise = np.full((n_freqs, sensors.shape[1]), 0.02 * total / sensors.shape[1])
+    n_channels = sensors.shape[1]
+    noise = np.full((n_freqs, n_channels), first_noise * total / n_channels)
     level = np.full(n_freqs, 0.05 * total)
     floor = 1e-9 * total / n_dims * np.eye(n_dims)
 

@@ -1,9 +1,4 @@
-"""The flow between all patches of a recording, and its test by reversal in time.
-
-Independent sources have a real cross-spectrum, however they are mixed. Reversing a
-block of the data in time only turns the sign of its imaginary part, so without a link
-every choice of reversed blocks is as likely as the recording itself.
-"""
+"""The flow between all patches of a recording."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
@@ -15,12 +10,12 @@ from .._windows import band_bins, make_windows, window_length
 from ..runtime._runner import Runner
 from ._clusters import find_neighbours
 from ._granger import net_granger, net_granger_slope
+from ._reversal import block_terms, count_blocks, reversal_pvalues
 from ._signals import Signals, fit_signals, model_basis
 
 _WINDOW = 1.0  # s
 _LONGEST_LAG = 0.2  # of a window
 _TILE = 42  # patches whose pairs with as many others make one task
-_BATCH = 10**6  # statistics at a time, which bounds the memory
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,7 +47,8 @@ class Flow:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Problem:
     signals: Signals
-    odd: np.ndarray  # the imaginary part of each block, (n_blocks, n_freqs, d, d)
+    odd: np.ndarray  # the imaginary part of the cross-spectrum, (n_freqs, d, d)
+    fourier: np.ndarray  # (n_freqs, d, n_windows)
     bins: np.ndarray
     n_bins: int  # from 0 Hz to the Nyquist frequency
     n_lags: int
@@ -123,21 +119,18 @@ def _measure(
     pvalues = None
     if n_permutations:
         terms = np.hstack([tile.terms for tile in tiles])
-        statistic = np.zeros(matrix.shape)
-        statistic[first, second] = terms.sum(axis=0)
-        statistic -= statistic.T
-        peaks = _reversed_peaks(terms, n_permutations, np.random.default_rng(seed))
-        # A reversal that ties with the recording counts against it, despite rounding.
-        n_below = np.searchsorted(peaks, statistic * (1 - 1e-9))
-        pvalues = np.where(matrix > 0, 1 - n_below / (n_permutations + 1), 1.0)
-        pvalues = pvalues.round(12)  # so that 50 of 1000 pass 0.05
+        own = reversal_pvalues(terms, n_permutations, np.random.default_rng(seed))
+        pvalues = np.ones(matrix.shape)
+        for ends, sign in (((first, second), 1), ((second, first), -1)):
+            agree = (sign * terms.sum(axis=0) > 0) & (matrix[ends] > 0)
+            pvalues[ends] = np.where(agree, own, 1)
     return Flow(
         matrix=matrix,
         spectrum=spectrum,
         pvalues=pvalues,
         neighbours=find_neighbours(problem.signals.filters, problem.signals.real),
         n_lags=problem.n_lags,
-        n_blocks=len(problem.odd),
+        n_blocks=count_blocks(problem.fourier.shape[2]),
     )
 
 
@@ -145,8 +138,9 @@ def _pose(recording: Recording, length: int) -> _Problem:
     basis = model_basis(recording)
     windows = make_windows(recording, basis, length)
     return _Problem(
-        signals=fit_signals(recording, basis, windows.real_spectrum()),
-        odd=np.ascontiguousarray(windows.blocks().imag),
+        signals=fit_signals(recording, basis, windows),
+        odd=np.array([(own @ own.conj().T).imag for own in windows.fourier]),
+        fourier=windows.fourier,
         bins=windows.bins,
         n_bins=length // 2 + 1,
         n_lags=max(round(_LONGEST_LAG * length), 1),
@@ -184,29 +178,12 @@ def _measure_tile(problem: _Problem, pairs: np.ndarray) -> _Tile:
     nearest = np.abs(np.arange(problem.n_bins)[:, None] - bins).argmin(axis=1)
     real = of_pairs(real)[nearest]
     spectra = real.astype(complex)
-    spectra.imag[bins] = of_pairs(filters @ problem.odd.sum(axis=0) @ filters.mT)
+    spectra.imag[bins] = of_pairs(filters @ problem.odd @ filters.mT)
     spectrum = net_granger(spectra, problem.n_lags)[bins]
     if problem.tested is None:
         return _Tile(spectrum=spectrum, terms=np.zeros((0, pairs.shape[1])))
 
-    # The statistic is the flow to first order in the imaginary part. That is a sum over
-    # the blocks, so that a reversal needs no new fit.
-    slope = net_granger_slope(real, problem.n_lags)[bins]
-    slope[~problem.tested] = 0
-    terms = [
-        np.einsum("fijp,fijp->p", slope, of_pairs(filters @ odd @ filters.mT))
-        for odd in problem.odd
-    ]
-    return _Tile(spectrum=spectrum, terms=np.array(terms))
-
-
-def _reversed_peaks(
-    terms: np.ndarray, n_permutations: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return the largest statistic of each random reversal of blocks, sorted."""
-    signs = rng.choice([-1.0, 1.0], (n_permutations, len(terms)))
-    n_batches = -(-n_permutations * terms.shape[1] // _BATCH)
-    peaks = [
-        np.abs(batch @ terms).max(axis=1) for batch in np.array_split(signs, n_batches)
-    ]
-    return np.sort(np.concatenate(peaks))
+    tested = problem.tested
+    slope = net_granger_slope(real, problem.n_lags)[bins[tested]]
+    terms = block_terms(signals.filters[tested], problem.fourier[tested], pairs, slope)
+    return _Tile(spectrum=spectrum, terms=terms)

@@ -10,15 +10,21 @@ import numpy as np
 from .._eigenmodes import patch_eigenmodes
 from .._independent import fit_independent
 from .._model import Recording
+from .._windows import Windows
+from ._eyes import eye_fields
 
 _MAX_DIMS = 80
 _N_MODES = 12  # that span a patch
 _N_SIGNALS = 2  # that are kept of it
+_BLINK_FMAX = 6.0  # Hz
 _N_ITER = 22  # more place a link better, and repeat worse
 _SMOOTHING = 0.1  # of the patches' spectra, whose detail does not repeat
+#: Sensor noise that starts high hides fine detail from the first steps, in which a
+#: misplaced cap would otherwise send a source to the wrong patch.
+_FIRST_NOISE = 0.5
 #: Of the posterior covariance, which keeps a silent patch from copying its neighbour's
 #: flow. All of it suits simulations, and a little of it real recordings.
-_POSTERIOR_SHARE = 0.2
+_POSTERIOR_SHARE = 0.3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,13 +53,15 @@ def model_basis(recording: Recording) -> np.ndarray:
     return np.linalg.eigh(gain @ gain.T)[1][:, -_MAX_DIMS:].T
 
 
-def fit_signals(recording: Recording, basis: np.ndarray, real: np.ndarray) -> Signals:
-    """Fit the model to ``real``, the real cross-spectrum in ``basis``."""
+def fit_signals(recording: Recording, basis: np.ndarray, windows: Windows) -> Signals:
+    """Fit the model to ``windows``, whose dimensions are those of ``basis``."""
+    real = windows.real_spectrum()
     gain, n_patches = basis @ recording.gain, len(recording.members)
     modes, dipoles = _span(gain, recording)
     if recording.artefacts is not None:
-        # Blinks are loud and repeat. With fields of their own they leave the cortex be.
-        eyes = basis @ recording.artefacts.eyes
+        # The eyes are one more patch, whose flow is not reported.
+        slow = windows.bins * recording.sfreq / windows.length <= _BLINK_FMAX
+        eyes = eye_fields(basis @ recording.artefacts.eyes, windows.fourier[slow])
         eye_modes, eye_dipoles = np.zeros_like(modes[:1]), np.zeros_like(dipoles[:1])
         eye_modes[0, :, : eyes.shape[1]] = eyes / np.linalg.norm(eyes)
         eye_dipoles[0] = np.eye(*dipoles.shape[1:])
@@ -63,7 +71,7 @@ def fit_signals(recording: Recording, basis: np.ndarray, real: np.ndarray) -> Si
         )
     sensors = basis if recording.sensors is None else basis @ recording.sensors
     model = fit_independent(
-        real, modes, sensors, gain @ gain.T, _N_ITER, dipoles, _SMOOTHING
+        real, modes, sensors, gain @ gain.T, _N_ITER, dipoles, _SMOOTHING, _FIRST_NOISE
     )
 
     fields, power = model.fields[:n_patches], model.power[:, :n_patches]
