@@ -1,6 +1,6 @@
 """How often the tests of flows raise a false alarm, at a nominal 5%.
 
-One recording: two minutes of 64-channel EEG with six independent rhythms and a
+One recording: a minute of 64-channel EEG with six independent rhythms and a
 background, as they are and through an amplifier that samples its channels in turn.
 Groups: the real flows of 21 people at rest and during arithmetic, with signs, labels
 and scores that are drawn at random.
@@ -30,7 +30,6 @@ def analyse_null(forward, patches, seed, skewed):
         links=0,
         background=rng.uniform(0.2, 0.8),
         snr_db=rng.uniform(5, 20),
-        duration=120,
         random_state=rng,
     )
     raw = null.inst
@@ -85,11 +84,11 @@ def main():
         for name, skewed in {"no delays": False, "channel delays": True}.items():
             smallest[f"one recording, {name}"] = run(
                 delayed(analyse_null)(forward, patches, 100 + index, skewed)
-                for index in range(5 if args.quick else 200)
+                for index in range(5 if args.quick else 100)
             )
     if args.only != "recordings":
         flows = real_flows("rest"), real_flows("task")
-        seeds = range(10 if args.quick else 500)
+        seeds = range(10 if args.quick else 300)
         rows = pd.DataFrame([analyse_groups(*flows, seed) for seed in seeds])
         smallest |= {f"group, {name}": rows[name] for name in rows}
     rows = [

@@ -96,8 +96,12 @@ def compute_flow(
 
     Examples
     --------
-    >>> flow = compute_flow(raw, split_half=True)  # doctest: +SKIP
-    >>> flow.in_band(8, 13).to_rois(groups="lobes").plot_matrix()  # doctest: +SKIP
+    >>> from mne_nlgc.simulation import make_template_head, simulate_network
+    >>> forward = make_template_head(picks="mag", spacing="ico3").forward
+    >>> truth = simulate_network(forward, links=[(5, 60)], random_state=0)
+    >>> flow = compute_flow(truth.inst, forward, truth.noise_cov, verbose="error")
+    >>> print(flow.to_data_frame().loc[0, ["source_index", "target_index"]].values)
+    [5 60]
     """
     with log_level(verbose):
         check_running(n_jobs)

@@ -11,7 +11,7 @@ blocks, so that a reversal needs no new fit.
 import numpy as np
 
 #: More blocks give more power, but each must outlast the memory of a rhythm.
-_MIN_BLOCKS, _MAX_BLOCKS, _WINDOWS_A_BLOCK = 20, 60, 4
+_MIN_BLOCKS, _MAX_BLOCKS, _WINDOWS_A_BLOCK = 20, 60, 3
 #: The power of its spread that a statistic is divided by. At 0 the noisiest pairs set
 #: the threshold for all; at 1 the faint leaks of a flow pass as easily as the flow.
 _STUDENTISE = 1 / 3
