@@ -15,7 +15,9 @@ _JOIN = re.compile(
 )
 _BAD = re.compile(r"(comment/)?(bad|edge)", re.IGNORECASE)
 _JUMP = 6.0  # times the usual change from one sample to the next
-_SETTLING = 0.2  # s, over which a filter or a resampler spreads a step
+_SETTLING = 0.2  # s, over which a low-pass or a resampler spreads a step
+_LOUD = 4.0  # times the usual distance from the median level
+_CONTEXT = 60.0  # s, from which that distance is taken
 
 
 def clean_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, int]]:
@@ -76,8 +78,10 @@ def steady_spans(
     large = np.flatnonzero(size > _JUMP * usual)
     if joined[0]:
         start = int(large[large < reach].max(initial=-1)) + 1
+        start += _ringing(changes[:, start:], sfreq)
     if joined[1]:
         stop = int(large[large >= stop - 1 - reach].min(initial=stop - 1)) + 1
+        stop -= _ringing(changes[:, start : stop - 1][:, ::-1], sfreq)
     edges = [start]
     for index in large[(large >= start + reach) & (large < stop - 1 - reach)].tolist():
         around = slice(index - reach, index + reach + 1)
@@ -87,6 +91,16 @@ def steady_spans(
             if np.linalg.norm(shift - changes[:, index]) < size[index] / 2:
                 edges.append(index + 1)
     return list(zip(edges, [*edges[1:], stop]))
+
+
+def _ringing(changes: np.ndarray, sfreq: float) -> int:
+    """Return how many of the first samples hold a step that a high-pass has spread."""
+    level = np.cumsum(changes[:, : round(_CONTEXT * sfreq)], axis=1)
+    size = np.linalg.norm(level - np.median(level, axis=1, keepdims=True), axis=0)
+    if size[0] <= _LOUD * (usual := np.median(size)):
+        return 0
+    # The filter's later lobes hide in the data, and last several times as long.
+    return min(5 * int(np.argmax(size <= 2 * usual)), len(size) // 4)
 
 
 def _sample_after(position: float) -> int:

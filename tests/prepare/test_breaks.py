@@ -69,6 +69,16 @@ def test_a_step_that_resampling_spread_is_left_out():
         assert np.ptp(stretch.read(0, stretch.n_times)) < 30  # of a step of 700
 
 
+def test_a_step_that_a_high_pass_spread_is_left_out():
+    """MNE filters across any marker but its own."""
+    paused, steady = (recording("boundary", step=s).filter(1, None) for s in (10, 0))
+    before, after = lengths(paused)
+    error = np.abs(paused.get_data() - steady.get_data()).max(axis=0)
+    assert error[:before].max() < 2 and error[-after:].max() < 2 and error.max() > 30
+    assert before + after > 1400
+    assert lengths(steady) == [930, 1070]
+
+
 def test_spikes_and_steps_in_every_trial_are_no_breaks():
     raw = recording()
     raw[:, 700] = 100.0
