@@ -33,6 +33,7 @@ from ._views import Panel
 
 _KEY_ROWS = 8
 _LINE, _BAR = 0.19, 0.55  # inches for a line of text, and for a colour bar
+_SHORT = 14  # mm
 _SULCUS = 20  # mm; a node that lies deeper counts as hidden
 
 
@@ -147,14 +148,20 @@ def _draw_panel(
     diameter = 10 if numbered else 5  # points
     flat = node_positions(graph.vertices, surfaces)
     links = np.vstack([graph.links, graph.pairs])
-    styles = [scale.arrow(value, 3.8) for value in graph.values]
-    styles += [scale.line()] * len(graph.pairs)
     drawn = drawable(graph, [panel.hemis])
     arrows = {}
     for index in np.flatnonzero(drawn)[::-1].tolist():  # strongest on top
         start, stop = flat[links[index], :2]
-        # A short link bows more, to leave room for its head.
-        bow = np.clip(2 * diameter / max(math.dist(start, stop), 1), 0.16, 2)
+        # Matplotlib drops the shaft if the ends are closer than the head is long. So a
+        # short link joins the far sides of its nodes, bows more, and has a small head.
+        along = np.linalg.norm(stop - start)
+        way = (stop - start) / along if along else np.array([1.0, 0])
+        extra = np.clip((_SHORT - along) / 2, 0, _SHORT / 4)
+        start, stop, along = start - extra * way, stop + extra * way, along + 2 * extra
+        bow = np.clip(2 * diameter / along, 0.16, 2)
+        style = scale.line()
+        if index < len(graph.links):
+            style = scale.arrow(graph.values[index], 3.8, 0.55 * along)
         arrows[index] = FancyArrowPatch(
             start,
             stop,
@@ -163,7 +170,7 @@ def _draw_panel(
             shrinkB=diameter / 2 + 0.5,
             zorder=2,
             clip_on=False,
-            **styles[index],
+            **style,
         )
         ax.add_artist(arrows[index])
     describe_on_click(ax, graph, arrows)
@@ -176,6 +183,6 @@ def _draw_panel(
         size = diameter if node in numbered else 5
         ax.plot(x, y, "o", color=INK, mfc=fill, mew=0.8, ms=size, zorder=layer)
         if node in numbered:
-            style = {"ha": "center", "va": "center_baseline", "zorder": layer + 0.5}
-            ax.text(x, y, str(numbered.index(node) + 1), style, color=ink, size=6)
+            font = {"ha": "center", "va": "center_baseline", "zorder": layer + 0.5}
+            ax.text(x, y, str(numbered.index(node) + 1), font, color=ink, size=6)
     return bool(hidden.any())

@@ -89,13 +89,16 @@ class Scale:
         """Return the relative width of a link, at most 1 and less among many."""
         return self._thinning * (0.3 + 0.7 * min(abs(value) / self.vmax, 1))
 
-    def arrow(self, value: float, widest: float = 3) -> dict[str, Any]:
+    def arrow(
+        self, value: float, widest: float = 3, longest_head: float = np.inf
+    ) -> dict[str, Any]:
         """Return the style of a link as a ``FancyArrowPatch``, in points."""
         width = widest * self.width(value)
+        head = min(3 + 2.8 * width, longest_head)
         return {
             "arrowstyle": ArrowStyle.Simple(
-                head_length=3 + 2.8 * width,
-                head_width=2 + 2.6 * width,
+                head_length=head,
+                head_width=max(min(2 + 2.6 * width, head), 2.2 * width),
                 tail_width=width,
             ),
             "facecolor": self.color(value),

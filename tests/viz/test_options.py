@@ -131,6 +131,16 @@ def test_a_lateral_view_is_from_outside(brain, patches, make_result, hemi, forwa
     assert forward * (points[len(points) // 2, 0] - points[0, 0]) > 100
 
 
+def test_a_short_arrow_has_a_shaft(brain, make_result, patches):
+    fig = brain(make_result({(15, 0): 1}, patches), views="left")
+    fig.canvas.draw()
+    (arrow,) = arrows(fig.axes[0])
+    ends = np.array([line.get_xydata()[0] for line in fig.axes[0].lines])
+    reach = np.linalg.norm(arrow.get_path().vertices[:, None] - ends, axis=2)
+    assert np.linalg.norm(ends[0] - ends[1]) < 10
+    assert reach.min(axis=0).max() < 6  # it touches both nodes
+
+
 def test_inflated_hemispheres_are_apart(head):
     folder = head.subjects_dir / head.subject
     coords = read_cortex(folder, "inflated", []).coords
