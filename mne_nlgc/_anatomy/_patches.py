@@ -131,6 +131,13 @@ class Patches:
         -------
         fig : matplotlib.figure.Figure
             The figure. Cortex that belongs to no patch is grey.
+
+        Examples
+        --------
+        >>> import mne_nlgc
+        >>> head = mne_nlgc.simulation.make_template_head(picks="mag", spacing="ico2")
+        >>> patches = mne_nlgc.make_patches(head.forward, verbose="error")
+        >>> fig = patches.plot(hemi="lh", show=False)
         """
         from ..viz._patches import draw_patches
 

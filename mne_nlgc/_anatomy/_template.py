@@ -86,6 +86,12 @@ class TemplateHead:
         -------
         fig : matplotlib.figure.Figure
             The figure.
+
+        Examples
+        --------
+        >>> import mne_nlgc
+        >>> head = mne_nlgc.simulation.make_template_head(picks="mag", spacing="ico2")
+        >>> fig = head.plot(show=False)
         """
         from ..viz._sensors import draw_sensors
 

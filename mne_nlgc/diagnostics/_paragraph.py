@@ -189,10 +189,7 @@ def _assumptions(settings: Settings) -> list[str]:
     if "electrodes" in assumed:
         sentences.append(f"The electrodes were placed at {assumed['electrodes']}.")
     if "noise_cov" in assumed:
-        sentences.append(
-            "An ad hoc noise covariance was assumed: independent noise of equal size "
-            "on all channels of one type."
-        )
+        sentences.append(f"The noise covariance was {assumed['noise_cov']}.")
     if span := delay_span(settings.channel_delays):
         sentences.append(
             f"Delays of up to {span:.1f} ms between the channels were corrected before "
@@ -218,8 +215,6 @@ def _data(settings: Settings, kinds: Sequence[str] | None, has_gaps: bool) -> li
         f"{settings.fmin:.3g} to {settings.fmax:.3g} Hz"
         + (f" without {gaps}." if gaps and has_gaps else ".")
     ]
-    if noise := settings.assumed.get("noise_cov"):
-        sentences.append(f"The noise covariance was {noise}.")
     if settings.line_freqs:
         lines = " and ".join(f"{freq:.3g}" for freq in settings.line_freqs)
         sentences.append(f"Narrow spectral lines at {lines} Hz were removed.")

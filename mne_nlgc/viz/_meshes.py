@@ -26,7 +26,7 @@ def curve(ends: np.ndarray, centre: np.ndarray) -> np.ndarray:
     outward = middle - centre + (0, 0, 10)  # upwards, for a link through the centre
     outward -= along * (outward @ along)
     outward /= max(np.linalg.norm(outward), 1e-9)
-    bow = max(0.2 * length, 10.0)
+    bow = max(0.2 * length, 10.0, 28 - length)  # a short link needs room for its head
     control = middle + bow * (outward + 0.6 * np.cross(along, outward))
     t = np.linspace(0, 1, 60)[:, None]
     return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * stop
