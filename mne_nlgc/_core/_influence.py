@@ -68,11 +68,14 @@ def spectral_granger(
 def band_granger(
     model: LatentModel, pairs: np.ndarray, band: tuple[float, float]
 ) -> np.ndarray | None:
-    """Return the mean of `spectral_granger` in a band; None for an unstable model."""
+    """Return the mean of `spectral_granger` in a band, if the model has one."""
     if pairs.any() and spectral_radius(model.coefs) >= 1:
         return None
     freqs = np.linspace(*band, 201)[1::2]  # the middles of 100 bins
-    return spectral_granger(model, pairs, freqs).mean(axis=2)
+    try:
+        return spectral_granger(model, pairs, freqs).mean(axis=2)
+    except np.linalg.LinAlgError:  # some signals' innovations copy others'
+        return None
 
 
 def partial_directed_coherence(

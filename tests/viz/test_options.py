@@ -70,6 +70,8 @@ def test_effect_keeps_to_the_band(make_result):
 def test_links_without_a_size_are_still_drawn(make_result):
     unstable = make_result({(0, 1): 1}, model={"coefs": 1.1 * np.eye(3)[None]})
     assert any("Youden" in text for text in texts(unstable.plot_circle()))
+    singular = make_result({(0, 1): 1}, model={"innovation_cov": np.ones((3, 3))})
+    assert any("Youden" in text for text in texts(singular.plot_circle()))
     shrunk = make_result({(0, 1): -1}, model={"coefs": np.zeros((1, 3, 3))})
     (arrow,) = arrows(shrunk.plot_circle().axes[0])
     assert np.argmax(arrow.get_facecolor()[:3]) == 2  # blue
