@@ -161,7 +161,8 @@ def test_file_graph_and_report(flow, tmp_path):
     assert not graph.has_edge(target, source)
     report = mne.Report(verbose="error")
     add_to_report(report, again)
-    assert flow.names[LINK[0]] in "".join(report.get_contents()[2])
+    page = "".join(report.get_contents()[2]).replace("\xa0", " ")
+    assert " → ".join(np.take(flow._plot_names(), LINK)) in page
 
 
 def test_the_spectrum_is_drawn_from_source_to_target(flow):
