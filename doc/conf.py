@@ -2,9 +2,12 @@
 
 import os
 import warnings
+from pathlib import Path
 
 # Compiling MNE's surface routines takes longer than the tutorials that use them.
 os.environ.setdefault("MNE_USE_NUMBA", "false")
+
+import mne  # noqa: E402
 
 import mne_nlgc  # noqa: E402
 
@@ -27,10 +30,34 @@ toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 
+
+def tutorials_without_data():
+    """Return the tutorials that lack their recordings. They are shown, not run."""
+    ours = Path(os.environ.get("MNE_NLGC_DATA", ""))
+    fetched = mne.get_config("MNE_DATASETS_EEGBCI_PATH") or mne.get_config("MNE_DATA")
+    eegbci = Path(fetched or "~/mne_data").expanduser() / "MNE-eegbci-data"
+
+    def has_runs(subjects, runs):
+        names = [f"S{s:03}/S{s:03}R{run:02}.edf" for s in subjects for run in runs]
+        return all((eegbci / "files/eegmmidb/1.0.0" / name).is_file() for name in names)
+
+    def in_folder(pattern):
+        return ours.is_absolute() and any(ours.glob(pattern))  # each runs in its folder
+
+    has_data = {
+        "20_real_eeg": in_folder("eeg/rest_eyesclosed_raw.fif") or has_runs([3], [2]),
+        "72_motor_study": in_folder("motor/*.edf")
+        or has_runs([1, 2, 3, *range(5, 14)], [3, 7]),
+        "74_rest_and_arithmetic": in_folder("arithmetic/*"),
+    }
+    return [name for name, found in has_data.items() if not found]
+
+
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
-    "filename_pattern": r"\.py$",
+    "filename_pattern": "^"
+    + "".join(rf"(?!.*{name}\.py$)" for name in tutorials_without_data()),
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "remove_config_comments": True,

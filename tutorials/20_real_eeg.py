@@ -5,14 +5,8 @@ Resting EEG
 One minute of 64-channel EEG with the eyes closed, from subject 3 of the PhysioNet EEG
 Motor Movement/Imagery data (Schalk et al., 2004; Goldberger et al., 2000).
 
-This tutorial downloads nothing unless you ask. It takes the first of these that exists:
-
-1. The folder named by the environment variable ``MNE_NLGC_DATA``, with
-   ``eeg/rest_eyesclosed_raw.fif``, ``eeg/rest-ico4-fwd.fif`` and
-   ``subjects/fsaverage5``.
-2. The copy of ``mne.datasets.eegbci``. Set ``DOWNLOAD = True`` to fetch that one run.
-3. A simulation, so that the steps can still be followed. The output and the brain
-   picture then say so.
+The recording comes from the folder that the environment variable ``MNE_NLGC_DATA``
+names, if that has it. Otherwise ``mne.datasets.eegbci`` downloads it once.
 """
 
 # %%
@@ -27,36 +21,16 @@ from pathlib import Path
 import mne
 
 import mne_nlgc
-from mne_nlgc import diagnostics, simulation
-
-DOWNLOAD = False
+from mne_nlgc import diagnostics
 
 mne.set_log_level("warning")
-local = Path(os.environ.get("MNE_NLGC_DATA", "")) / "eeg" / "rest_eyesclosed_raw.fif"
-datasets = mne.get_config("MNE_DATASETS_EEGBCI_PATH") or mne.get_config("MNE_DATA")
-eegbci = Path(datasets or Path.home() / "mne_data") / "MNE-eegbci-data"
-fetched = list(eegbci.rglob("S003R02.edf"))
-
-origin = "PhysioNet, subject 3, eyes closed"
-if local.is_file():
-    raw = mne.io.read_raw(local, preload=True)
-    forward = mne.read_forward_solution(local.with_name("rest-ico4-fwd.fif"))
-    subjects_dir = local.parents[1] / "subjects"
-elif fetched or DOWNLOAD:
-    raw = mne.io.read_raw(
-        (fetched or mne.datasets.eegbci.load_data(3, 2))[0], preload=True
-    )
-    mne.datasets.eegbci.standardize(raw)
-    cap = next(name for name in mne.channels.get_builtin_montages() if "1005" in name)
-    head = simulation.make_template_head(sensors=cap, picks=raw.ch_names)
-    raw.set_montage(head.info.get_montage()).set_eeg_reference(projection=True)
-    forward, subjects_dir = head.forward, head.subjects_dir
-else:
-    origin = "SIMULATED: no real recording was found"
-    head = simulation.make_template_head(sensors="biosemi64", spacing="ico3")
-    raw = simulation.simulate_network(head.forward, random_state=0).inst
-    forward, subjects_dir = head.forward, head.subjects_dir
-print(f"{origin} ({raw.info['nchan']} channels at {raw.info['sfreq']:g} Hz)")
+file = Path(os.environ.get("MNE_NLGC_DATA", "")) / "eeg" / "rest_eyesclosed_raw.fif"
+if not file.is_file():
+    (file,) = mne.datasets.eegbci.load_data(3, 2, update_path=False)
+raw = mne.io.read_raw(file, preload=True)
+head = mne_nlgc.fit_template_head(raw.info)
+forward, subjects_dir = head.forward, head.subjects_dir
+print(head)
 
 # %%
 # Preparation
@@ -70,7 +44,7 @@ print(f"{origin} ({raw.info['nchan']} channels at {raw.info['sfreq']:g} Hz)")
 
 raw.filter(1.0, None)
 noise_cov = mne.make_ad_hoc_cov(raw.info)
-raw.compute_psd(fmax=25).plot(spatial_colors=False)
+raw.compute_psd(fmax=25).plot(average=True)
 
 # %%
 # The network
@@ -81,7 +55,7 @@ raw.compute_psd(fmax=25).plot(spatial_colors=False)
 con = mne_nlgc.compute_nlgc(raw, forward, noise_cov, subjects_dir=subjects_dir)
 print(con)
 # sphinx_gallery_thumbnail_number = 2
-con.plot_brain(subjects_dir=subjects_dir, backend="matplotlib", title=origin)
+con.plot_brain(subjects_dir=subjects_dir, backend="matplotlib")
 
 # %%
 # Why so few links?

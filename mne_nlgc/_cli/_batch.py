@@ -3,6 +3,7 @@
 import sys
 import warnings
 from argparse import Namespace
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,8 @@ from ..group._tasks import file_stem
 from ._group_flow import write_group_flow
 from ._outputs import check_subjects_dir, print_files, save_figure
 from ._parser import analysis_options
+
+_N_NAMED = 10  # summary.csv has the others
 
 
 def execute(args: Namespace) -> int:
@@ -53,12 +56,7 @@ def execute(args: Namespace) -> int:
     if args.networks != "links" and summary["flow_result"].notna().any():
         write_group_flow(output, args.subjects_dir, lobes, args.split_hemispheres)
 
-    for row, subject, message in summary[["row", "subject", "message"]].to_numpy():
-        if message := errors.get(row, message):
-            kind = "error" if row in errors else "warning"
-            print(
-                f"mne-nlgc: {kind}: row {row} ({subject}): {message}", file=sys.stderr
-            )
+    _print_messages(summary, errors)
     outcomes = list(summary["outcome"])
     print_files(sorted([*output.glob("*.csv"), *_made(output, "*.png")]))
     print(
@@ -66,6 +64,20 @@ def execute(args: Namespace) -> int:
         f"{outcomes.count('reused')} already done, {outcomes.count('failed')} failed."
     )
     return int(bool(errors))
+
+
+def _print_messages(summary: pd.DataFrame, errors: dict[int, str]) -> None:
+    """Print each error and warning once, with the rows that have it."""
+    rows = defaultdict(list)
+    for row, subject, message in summary[["row", "subject", "message"]].to_numpy():
+        if message := errors.get(row, message):
+            kind = "error" if row in errors else "warning"
+            rows[kind, message].append(f"{row} ({subject})")
+    for (kind, message), names in rows.items():
+        where = f"row{'s' * (len(names) > 1)} {', '.join(names[:_N_NAMED])}"
+        if len(names) > _N_NAMED:
+            where += f" and {len(names) - _N_NAMED} more"
+        print(f"mne-nlgc: {kind}: {where}: {message}", file=sys.stderr)
 
 
 def _selection(pairs: list[tuple[str, list[str]]]) -> dict[str, list[str]]:

@@ -67,6 +67,13 @@ def test_a_group_picture_counts_each_person_once(cli, head, small_study, monkeyp
     assert len(pd.read_csv("a-nlgc/flows.csv")) == 8 * 3
 
 
+def test_rows_with_the_same_message_share_a_line(cli):
+    Path("a.csv").write_text("subject,raw\n" + "".join(f"s{n},a\n" for n in range(12)))
+    status, _, err = cli("batch", "a.csv")
+    assert (status, err.count("\n")) == (1, 1)
+    assert "rows 2 (s0), 3 (s1)" in err and "11 (s9) and 2 more: The recording" in err
+
+
 def test_a_study_that_cannot_start(cli, tmp_path):
     (tmp_path / "study.csv").write_text("subject,record\n1,a.fif\n")
     for extra, message in [
