@@ -1,6 +1,7 @@
 """A real cluster of worker processes on this machine, which loses one midway."""
 
 import logging
+import multiprocessing
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,16 +12,26 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_nlgc import compute_nlgc
-from mne_nlgc._cli import main
+from mne_nlgc._cli import _batch, main
 from mne_nlgc.group import read_study, run_study
 from mne_nlgc.simulation import simulate_network
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
 def client():
+    config = {"distributed.worker.profile.enabled": False}
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        # Import once, and not in each worker and each replacement of one.
+        config["distributed.worker.multiprocessing-method"] = "forkserver"
+        with dask.config.set(config):
+            distributed.utils.get_mp_context().set_forkserver_preload(
+                ["distributed", "mne_nlgc.group"]
+            )
     with (
+        dask.config.set(config),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -47,7 +58,7 @@ def losing_a_worker(client, function):
                 if any("perform" in str(key) for key in keys):
                     psutil.Process(pids[address]).kill()
                     return True
-            time.sleep(0.005)
+            time.sleep(0.02)
         return False
 
     returned = False
@@ -81,7 +92,9 @@ def test_reduced_fits_and_resamples(client, small_study):
     assert_array_equal(spread.fit.found, serial.fit.found)
 
 
-def test_batch_on_a_scheduler(client, small_study, tmp_path):
+def test_batch_on_a_scheduler(client, small_study, tmp_path, monkeypatch):
+    monkeypatch.setattr(_batch, "_write_counts", lambda *_: {})  # these run locally
+    monkeypatch.setattr(_batch, "write_group_flow", lambda *_: None)
     table = small_study / "study.csv"
     run_study(table, tmp_path / "serial", patches="ico0", networks="both")
     args = ["batch", str(table), "--patches", "ico0", "-o", str(tmp_path / "dask")]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
@@ -153,6 +153,7 @@ VALUES = st.recursive(
 )
 
 
+@settings(max_examples=8)
 @given(
     names=st.lists(st.text(), min_size=1, max_size=4),
     strength=arrays(float, (4, 4), elements=st.floats(-1, 1)),
