@@ -97,6 +97,9 @@ class LatentModel:
         that tie each signal to its patch.
     looseness : ndarray, shape (n_signals,) | None
         Power of a topography outside its patch's eigenmodes over that inside them.
+    background : ndarray, shape (n_freqs, n_model_dims, n_model_dims) | None
+        For a fit against a free background, the matrix that stands in the place of
+        ``diag(noise(f))``. ``noise`` is then its diagonal.
     """
 
     coefs: np.ndarray
@@ -110,6 +113,7 @@ class LatentModel:
     noise: np.ndarray
     patch_probability: np.ndarray | None = None
     looseness: np.ndarray | None = None
+    background: np.ndarray | None = None
 
     def transfer(self, freqs: np.ndarray) -> np.ndarray:
         """Return ``H`` at ``freqs`` (Hz), indexed ``[freq, target, source]``."""
@@ -127,10 +131,43 @@ class LatentModel:
     def spectrum(self, freqs: np.ndarray) -> np.ndarray:
         """Return the cross-spectrum of the model's dimensions at ``freqs`` (Hz)."""
         response = self.topographies @ self.transfer(freqs)
-        scale, noise = self.levels(freqs)
         spectrum = response @ self.innovation_cov @ response.conj().mT
-        np.einsum("fii->fi", spectrum)[:] += noise
-        return scale[:, None, None] * spectrum
+        scale = self.levels(freqs)[0][:, None, None]
+        return scale * (spectrum + self.noise_spectrum(freqs))
+
+    def noise_spectrum(self, freqs: np.ndarray) -> np.ndarray:
+        """Return the part of the cross-spectrum that no signal carries, unscaled."""
+        if self.background is not None:
+            return self.background[self._nearest(freqs)]
+        return self.levels(freqs)[1][..., None] * np.eye(len(self.topographies))
+
+    def noise_filters(self, freqs: np.ndarray) -> np.ndarray:
+        """Return ``C' inv(noise_spectrum)``, shape (n_freqs, n_signals, n_dims)."""
+        if self.background is not None:
+            filters = np.linalg.solve(self.background, self.topographies[None]).mT
+            return filters[self._nearest(freqs)]
+        return self.topographies.T / self.levels(freqs)[1][:, None]
+
+    def _nearest(self, freqs: np.ndarray) -> np.ndarray:
+        return np.abs(np.subtract.outer(freqs, self.freqs)).argmin(axis=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Withheld:
+    """A coupling that is not reported as a link.
+
+    Attributes
+    ----------
+    source, target : int
+        The most probable patches of its ends.
+    reason : str
+        The first test that it failed: ``"chance"``, ``"artefact"``, ``"place"``,
+        ``"rival"`` or ``"direction"``.
+    """
+
+    source: int
+    target: int
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -172,6 +209,14 @@ class NetworkFit:
         patches and the searches' ends. A link needs 0.6 to be tested.
     link_signals : ndarray of int, shape (n_patches, n_patches, 2) | None
         The source and the target signal of each tested link, and -1 elsewhere.
+    direction_score : ndarray | None
+        The z-score of each link's direction, in a fit against a free background.
+    delay : ndarray | None
+        Of each tested link in s, and NaN elsewhere.
+    carrier : ndarray, shape (n_patches, n_patches, 3) | None
+        The lowest, the strongest and the highest frequency that carries it, in Hz.
+    withheld : Withheld | None
+        The strongest coupling that is not reported.
     found, reversed : ndarray | None
         Share of the resampled fits that found each link, and that found only its
         reverse.
@@ -195,6 +240,10 @@ class NetworkFit:
     undirected: np.ndarray | None = None
     support: np.ndarray | None = None
     link_signals: np.ndarray | None = None
+    direction_score: np.ndarray | None = None
+    delay: np.ndarray | None = None
+    carrier: np.ndarray | None = None
+    withheld: Withheld | None = None
     found: np.ndarray | None = None
     reversed: np.ndarray | None = None
     chosen: dict[str, float] = field(default_factory=dict)

@@ -86,17 +86,22 @@ def compare(
         levels = (np.arange(_N_POINTS) + 0.5) / _N_POINTS
         points = np.quantile(freqs, levels, method="inverted_cdf")
         spectrum = model.spectrum(points).mean(axis=0)
-        scale, noise = model.levels(points)
-        noise = np.mean(scale[:, None] * noise, axis=0)
+        scale = model.levels(points)[0]
+        noise = np.tensordot(scale, model.noise_spectrum(points), 1) / _N_POINTS
         data = model.projection @ coefs
         values, vectors = np.linalg.eigh(spectrum)
         whitener = (vectors / np.sqrt(values)) @ vectors.conj().T
         residuals.append(whitener @ data)
-        unexplained = noise[:, None] * (whitener @ residuals[-1])
+        unexplained = noise @ (whitener @ residuals[-1])
         total += _power(coefs)
         explained += _power(data) - _power(unexplained)
         rows.append(
-            [freqs.mean(), _power(data) / data.size, values.mean(), noise.mean()]
+            [
+                freqs.mean(),
+                _power(data) / data.size,
+                values.mean(),
+                noise.diagonal().mean(),
+            ]
         )
     freqs, data_power, model_power, noise_power = np.transpose(rows)
     misfit, pvalue = _test_whiteness(residuals, len(segments))

@@ -40,7 +40,7 @@ def _posterior_mean(
 ) -> np.ndarray:
     transfer = model.transfer(freqs)
     prior = transfer @ model.innovation_cov @ transfer.conj().mT
-    filters = model.topographies.T / model.levels(freqs)[1][:, None]
+    filters = model.noise_filters(freqs)
     system = np.eye(len(model.patches)) + prior @ (filters @ model.topographies)
     return np.linalg.solve(system, prior @ (filters @ spectra))
 

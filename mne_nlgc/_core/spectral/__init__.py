@@ -1,4 +1,4 @@
-"""The default method: a sparse hidden network fitted by Whittle's likelihood."""
+"""The default method: hidden signals and their links, fitted to the cross-spectrum."""
 
 from ._fit import fit_spectral, refit_without, required_memory, required_samples
 from ._link_tests import MIN_SUPPORT

@@ -33,7 +33,7 @@ FEW_MODES, FEW_MODES_COST = (2, 3, 4, 6), 3.0
 STRAY = 0.3
 
 
-def _cortex(problem: Problem) -> np.ndarray:
+def cortex_variances(problem: Problem) -> np.ndarray:
     """Return the prior variances of a unit topography from anywhere."""
     variances = problem.background + ROUGHNESS
     return variances / variances.sum()
@@ -45,7 +45,7 @@ def make_anchor(problem: Problem, patch: int, looseness: float) -> Anchor:
         modes = problem.tight_modes[patch]
         return Anchor(patch, 0.0, modes[:, modes.any(axis=0)])
     modes = problem.modes[patch]
-    covariance = modes @ modes.T + looseness * np.diag(_cortex(problem))
+    covariance = modes @ modes.T + looseness * np.diag(cortex_variances(problem))
     values, vectors = np.linalg.eigh(covariance / (1 + looseness))
     return Anchor(patch, looseness, vectors * np.sqrt(values))
 
@@ -215,7 +215,7 @@ class TopographyLikelihood:
         self.anchor = curvature.structure.anchors[signal]
         information, moment = _unit_likelihood(curvature, signal)
         # In these coordinates the likelihood and the loose prior are both diagonal.
-        spread = np.sqrt(_cortex(self.problem))
+        spread = np.sqrt(cortex_variances(self.problem))
         values, vectors = np.linalg.eigh(information * np.outer(spread, spread))
         self.values = values.clip(1e-9)
         self.moment = (moment * spread) @ vectors

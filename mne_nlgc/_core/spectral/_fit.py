@@ -4,36 +4,31 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import stats
 
 from .._model import LatentModel, NetworkFit, Recording
-from .._significance import control_fdr, youden_j
+from .._timing import with_timing
 from ..runtime._runner import Runner
 from ..runtime._threads import single_thread
-from ._curvature import Curvature
-from ._lag_test import lag_pvalues
 from ._latent import from_latent, to_latent
-from ._likelihood import Point
-from ._link_tests import (
-    DIRECTION_MARGIN,
-    MAX_DIRECTED_LOOSENESS,
-    MIN_SUPPORT,
-    RIVAL_MARGIN,
-    full_model,
-    placed_links,
-    refit_link,
-)
 from ._moves import MAX_SIGNALS
-from ._optimize import Optimum, optimize
-from ._problem import MAX_DIMS, make_problem
+from ._optimize import optimize
+from ._problem import MAX_COUNT, MAX_DIMS, count_coefficients, make_problem
+from ._report import report_links
 from ._resample import resample
-from ._search import ROUTES, Found, Start, find_start, follow_route
-from ._selection import MAX_ORDER, best_order, link_support, order_curve
+from ._search import ROUTES, Start, find_start, follow_route
+from ._selection import (
+    MAX_ORDER,
+    SHORT_ORDERS,
+    best_order,
+    order_curve,
+    start_at_best_order,
+)
+from .free import Place, can_fit_free, fit_free, refit_free
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Options:
-    order: int
+    order: int | Literal["auto"]
     n_eigenmodes: int | None
     fdr: float
     lag_alpha: float | None
@@ -54,7 +49,7 @@ def required_memory(n_dims: int, n_patches: int) -> int:
 def fit_spectral(
     recording: Recording,
     *,
-    order: int | Literal["aic"],
+    order: int | Literal["auto", "aic"],
     n_eigenmodes: int | None,
     fdr: float,
     lag_alpha: float | None = 0.001,
@@ -68,7 +63,7 @@ def fit_spectral(
     ----------
     recording : Recording
         The data and the head.
-    order : int | "aic"
+    order : int | "auto" | "aic"
         Lags of a link.
     n_eigenmodes : int | None
         Eigenmodes that span a patch.
@@ -93,14 +88,8 @@ def fit_spectral(
         options = _Options(
             order=order, n_eigenmodes=n_eigenmodes, fdr=fdr, lag_alpha=lag_alpha
         )
-        problem = make_problem(recording, order=order, n_modes=n_eigenmodes)
-        start = runner.once("Finding the signals", find_start, problem, order)
-        runner.report("Searching for the network ...")
-        ends = runner.map("Searches", follow_route, (start, order), ROUTES)
-        fit = _test_links(start, ends, recording.sfreq, options, runner)
-    if n_eigenmodes is None:
-        chosen["n_eigenmodes"] = float(start.problem.tight_modes.shape[2])
-    fit = replace(fit, chosen=chosen, curves=curves)
+        fit = _fit_either_background(recording, options, runner)
+    fit = replace(fit, chosen=chosen | fit.chosen, curves=curves)
     if n_resamples:
         seeds = np.random.SeedSequence(seed).generate_state(n_resamples).tolist()
         links = np.array(
@@ -111,77 +100,86 @@ def fit_spectral(
     return fit
 
 
+def _fit_either_background(
+    recording: Recording, options: _Options, runner: Runner
+) -> NetworkFit:
+    """Fit against a diffuse background, a free one or both, and return the better.
+
+    The search against a diffuse background uses the whole cross-spectrum, and so untangles
+    dense networks. But it needs a head model that describes the data, short delays, and no
+    more than `MAX_COUNT` coefficients. The fit against a free background needs none of them.
+    """
+    given = None if options.order == "auto" else options.order
+    first_order = given or SHORT_ORDERS[0]
+    problem = make_problem(recording, order=first_order, n_modes=options.n_eigenmodes)
+    start = runner.once("Finding the signals", find_start, problem, first_order)
+    possible, searched = can_fit_free(recording), None
+    if start.promising or not possible:
+        searched = with_timing(
+            _search(start, options, recording.sfreq, runner), recording.band
+        )
+        if not possible or (given and count_coefficients(recording) <= MAX_COUNT):
+            return searched
+    free = runner.once(
+        "Fitting against a free background",
+        fit_free,
+        recording,
+        problem,
+        _linked_signals(searched) if searched else [],
+        given,
+        options.fdr,
+        options.lag_alpha,
+    )
+    free = with_timing(free, recording.band)
+    return searched if searched and _search_stands(searched, free) else free
+
+
+def _search(
+    start: Start, options: _Options, sfreq: float, runner: Runner
+) -> NetworkFit:
+    if options.order == "auto":
+        start = runner.once("Choosing the order", start_at_best_order, start)
+    runner.report("Searching for the network ...")
+    ends = runner.map("Searches", follow_route, start, ROUTES)
+    fit = report_links(start, ends, sfreq, options.fdr, options.lag_alpha, runner)
+    if options.n_eigenmodes is not None:
+        return fit
+    return replace(
+        fit, chosen={"n_eigenmodes": float(start.problem.tight_modes.shape[2])}
+    )
+
+
+def _linked_signals(fit: NetworkFit) -> list[Place]:
+    """Return the signals that the search has linked, the strongest first."""
+    model = fit.model
+    assert model.patch_probability is not None and model.looseness is not None
+    links = model.coefs.any(axis=0) & ~np.eye(len(model.patches), dtype=bool)
+    sizes = np.linalg.norm(model.topographies, axis=0)
+    return [
+        Place(
+            field=model.topographies[:, signal] / sizes[signal],
+            probability=model.patch_probability[signal],
+            looseness=float(model.looseness[signal]),
+        )
+        for signal in np.argsort(-sizes)
+        if (links | links.T)[signal].any()
+    ]
+
+
+def _search_stands(searched: NetworkFit, free: NetworkFit) -> bool:
+    """Return whether the search found more, and no link is too slow for its lags."""
+    assert free.delay is not None
+    ours, theirs = searched.strength > 0, free.strength > 0
+    slow = free.delay * free.model.sfreq > searched.order + 0.5
+    if (theirs & slow & ~ours).any():
+        return False
+    return bool(ours.sum() >= theirs.sum())
+
+
 def _resampled_links(shared: tuple[Recording, _Options], seed: int) -> np.ndarray:
     recording, options = shared
     fit = fit_spectral(resample(recording, seed), runner=Runner(1), **vars(options))
     return fit.strength > 0
-
-
-def _test_links(
-    start: Start,
-    ends: list[Found],
-    sfreq: float,
-    options: _Options,
-    runner: Runner,
-) -> NetworkFit:
-    """Test the links between the best model's signals, and hand them to patches."""
-    problem, misfit = start.problem, start.misfit
-    best = min(ends, key=lambda end: (not end.converged, end.cost))
-    network, placement, order = best.network, best.placement, options.order
-    full = Optimum(Curvature(Point(problem, network)), best.converged)
-    coupling = link_support(ends, misfit=misfit, directed=False)
-    lagged = lag_pvalues(full.point)
-    testable = placed_links(network, placement.patches, coupling)
-    if options.lag_alpha is not None:
-        testable &= lagged <= options.lag_alpha
-    pairs = [(int(target), int(source)) for target, source in np.argwhere(testable)]
-    tests = runner.map("Reduced fits", refit_link, full_model(full, order), pairs)
-    unrivalled = [
-        each for each in zip(pairs, tests) if each[1].rival_deviance >= RIVAL_MARGIN
-    ]
-
-    shape = (len(problem.modes),) * 2
-    deviance, direction, sign = np.zeros(shape), np.zeros(shape), np.zeros(shape, int)
-    converged, signals = np.ones(shape, bool), np.full((*shape, 2), -1)
-    patches, lag = placement.patches, np.ones(shape)
-    for target, source in np.argwhere(network.structure.links):
-        cell = patches[source], patches[target]
-        if cell[0] != cell[1] and min(cell) >= 0:
-            lag[cell] = min(lag[cell], lagged[target, source])
-    model = to_latent(full.point, placement, sfreq)
-    # In rising order, so that a pair of patches keeps its best link.
-    ranked = sorted(unrivalled, key=lambda t: (t[1].converged, t[1].deviance))
-    for (target, source), test in ranked:
-        cell = patches[source], patches[target]
-        deviance[cell], direction[cell] = test.deviance, test.direction_deviance
-        converged[cell], signals[cell] = test.converged, (source, target)
-        sign[cell] = 1 if model.coefs[:, target, source].sum() >= 0 else -1
-        lag[cell] = lagged[target, source]
-
-    pvalues = np.where(converged, stats.chi2.sf(deviance, order), 1.0)
-    coupled = control_fdr(pvalues, options.fdr)
-    support = link_support(ends, misfit=misfit)
-    detected = coupled & (direction >= DIRECTION_MARGIN) & (support >= MIN_SUPPORT)
-    if misfit:
-        looseness = placement.looseness[signals].max(axis=2)
-        detected &= looseness <= MAX_DIRECTED_LOOSENESS
-    undirected = coupled & ~detected & ~detected.T
-    return NetworkFit(
-        model=model,
-        order=order,
-        strength=youden_j(deviance, order, detected, options.fdr),
-        sign=sign * detected,
-        deviance=deviance,
-        pvalues=pvalues,
-        converged=full.converged,
-        reduced_converged=converged,
-        log_likelihood=-full.point.neg_log_likelihood,
-        lag_pvalues=lag,
-        direction_deviance=direction,
-        undirected=undirected | undirected.T,
-        link_signals=signals,
-        support=support,
-    )
 
 
 def refit_without(
@@ -193,6 +191,8 @@ def refit_without(
     if not model.coefs[:, between].any():
         return model
     with single_thread():
+        if model.background is not None:
+            return refit_free(recording, model, between)
         problem = make_problem(recording, order=fit.order, projection=model.projection)
         if "n_eigenmodes" in fit.chosen:
             problem = replace(problem, n_tight=int(fit.chosen["n_eigenmodes"]))

@@ -142,9 +142,14 @@ def make_problem(
     )
 
 
+def count_coefficients(recording: Recording) -> float:
+    """Return about how many Fourier coefficients lie in the band."""
+    low, high = recording.band
+    return recording.n_samples * (high - low) / recording.sfreq
+
+
 def _count_bins(recording: Recording, order: int) -> int:
-    n_times = recording.n_samples
-    count = n_times * (recording.band[1] - recording.band[0]) / recording.sfreq
+    count = count_coefficients(recording)
     by_data = np.clip(round(MAX_BINS * count / MAX_COUNT), MIN_BINS, MAX_BINS)
     return max(int(by_data), BINS_PER_LAG * order)
 

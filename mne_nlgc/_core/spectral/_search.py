@@ -6,7 +6,7 @@ import numpy as np
 
 from ._anchors import Placement, TopographyLikelihood, count_eigenmodes, place_signals
 from ._links import LinkChoice
-from ._moves import MAX_SIGNALS, Search
+from ._moves import LOOSE, MAX_SIGNALS, Search
 from ._network import Network
 from ._optimize import Optimum, optimize
 from ._problem import Problem
@@ -18,6 +18,8 @@ FIRST_SIGNALS = 24
 DENSE_RIDGE = 60.0
 #: Median gain from loosening above which the patches alone cannot describe the data.
 MISFIT = 30.0
+#: Share of the first links that must then join signals that do fit their patches.
+PROMISING = 0.2
 #: A round that gains less ends a phase. Data that the patches cannot describe offer
 #: small gains without end.
 PROGRESS, MISFIT_PROGRESS = 5.0, 40.0
@@ -27,11 +29,22 @@ DENSE_REBATE = 13.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Start:
-    """Where the routes part, and whether most signals fit their patches badly."""
+    """Where the routes part.
+
+    Attributes
+    ----------
+    misfit : bool
+        Whether most signals fit their patches badly.
+    promising : bool
+        False if the links, too, are mostly between such signals. They then soak up
+        misfit, and a search would take long and find nothing that repeats.
+    """
 
     problem: Problem
     network: Network
+    order: int
     misfit: bool
+    promising: bool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,11 +93,20 @@ def find_start(problem: Problem, order: int) -> Start:
     search = _first_search(problem, order)
     signals = range(search.network.n_signals)
     fields = [TopographyLikelihood(search.best.curvature, s) for s in signals]
-    gains = [field.evidence().loosening_gain for field in fields]
-    misfit = bool(np.median(gains) > MISFIT)
+    evidence = [field.evidence() for field in fields]
+    misfit = bool(np.median([own.loosening_gain for own in evidence]) > MISFIT)
+    links = search.network.structure.links
+    tight = np.array([own.best()[1] <= LOOSE for own in evidence])
+    share = (links[tight][:, tight].sum() + 1) / (links.sum() + 1)
     if problem.n_tight is None and not misfit and (count := count_eigenmodes(fields)):
         search = _first_search(replace(problem, n_tight=count), order)
-    return Start(problem=search.problem, network=search.network, misfit=misfit)
+    return Start(
+        problem=search.problem,
+        network=search.network,
+        order=order,
+        misfit=misfit,
+        promising=bool(not misfit or share >= PROMISING),
+    )
 
 
 def _first_search(problem: Problem, order: int) -> Search:
@@ -95,10 +117,10 @@ def _first_search(problem: Problem, order: int) -> Search:
     return search
 
 
-def follow_route(shared: tuple[Start, int], route: str) -> Found:
-    """Search for the best model of an order by one of `ROUTES`."""
-    start, order = shared
+def follow_route(start: Start, route: str) -> Found:
+    """Search for the best model by one of `ROUTES`."""
     problem, network, misfit = start.problem, start.network, start.misfit
+    order = start.order
     if misfit and route == "dense":
         # A dense model of such data is slow; a smaller start differs enough.
         smaller = first_network(problem, max(1, 2 * network.n_signals // 3))

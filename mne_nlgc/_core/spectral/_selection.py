@@ -1,15 +1,19 @@
 """Choose the order, and weigh the ends of the search's routes against each other."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
 
+from ._moves import Search
 from ._optimize import optimize
 from ._problem import Problem
-from ._search import Found, find_start, follow_route
+from ._search import Found, Start, find_start, follow_route
 
 MAX_ORDER = 8
+#: What order="auto" tries in the search. Longer links are left to the free background.
+SHORT_ORDERS = (2, 3, 4)
 #: Links are sought at this order before the best one is known.
 PILOT_ORDER = 4
 #: Cost by which a route must trail to count ``e`` times less: at least, and for each
@@ -21,7 +25,7 @@ ROUTE_SPREAD, SPREAD_PER_LINK = 30.0, 2.0
 def order_curve(problem: Problem) -> np.ndarray:
     """Return the orders and their AIC, for the links that a pilot search finds."""
     start = find_start(problem, PILOT_ORDER)
-    pilot = follow_route((start, PILOT_ORDER), "sparse").network
+    pilot = follow_route(start, "sparse").network
     orders, criteria = np.arange(1, MAX_ORDER + 1), []
     for order in orders.tolist():
         network = pilot.with_links(pilot.structure.links, order)
@@ -34,6 +38,17 @@ def order_curve(problem: Problem) -> np.ndarray:
 def best_order(curve: np.ndarray) -> int:
     """Return the order of least AIC, or 2 if there is no link to tell them apart."""
     return int(curve[0, curve[1].argmin()]) if np.ptp(curve[1]) > 1e-6 else 2
+
+
+def start_at_best_order(start: Start) -> Start:
+    """Choose the first links again at each of `SHORT_ORDERS`, and keep the cheapest."""
+    searches = []
+    for order in SHORT_ORDERS:
+        network = start.network.with_links(start.network.structure.links, order)
+        searches.append(Search(start.problem, network, order))
+        searches[-1].relink(2)
+    best = min(searches, key=lambda search: search.cost)
+    return replace(start, network=best.network, order=best.order)
 
 
 def link_support(

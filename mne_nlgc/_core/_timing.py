@@ -1,0 +1,61 @@
+"""The delay of each link of a fitted model, and the frequencies that carry it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._model import LatentModel, NetworkFit
+
+_N_FREQS = 100
+_STEPS_PER_LAG = 20
+
+
+def with_timing(fit: NetworkFit, band: tuple[float, float]) -> NetworkFit:
+    """Return ``fit`` with the ``delay`` and ``carrier`` of each link that was tested."""
+    assert fit.link_signals is not None
+    model, shape = fit.model, fit.strength.shape
+    delay, carrier = np.full(shape, np.nan), np.full((*shape, 3), np.nan)
+    freqs = np.linspace(*band, 2 * _N_FREQS + 1)[1::2]
+    transfer = model.transfer(freqs)
+    filters = np.linalg.inv(transfer)
+    spectrum = transfer @ model.innovation_cov @ transfer.conj().mT
+    precision = np.linalg.inv(spectrum)
+    power = np.einsum("fii->fi", spectrum).real
+    seen = _share_seen(model, freqs, power)
+    for cell in map(tuple, np.argwhere(fit.link_signals[..., 0] >= 0)):
+        source, target = fit.link_signals[cell]
+        # The squared partial coherence, as far as the sensors see both signals.
+        shared = precision[:, target, source]
+        own = precision[:, target, target].real * precision[:, source, source].real
+        weight = np.abs(shared) ** 2 / own * seen[:, source] * seen[:, target]
+        carrier[cell] = _peak(freqs, weight)
+        # The source may be added to the target's input, or to the target itself.
+        responses = np.array([filters[:, target, source], shared])
+        delay[cell] = _best_lag(responses, weight, freqs / model.sfreq, fit.order)
+    return replace(fit, delay=delay / model.sfreq, carrier=carrier)
+
+
+def _share_seen(model: LatentModel, freqs: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Return each signal's power over that plus the noise that hides it."""
+    ratio = power * np.einsum(
+        "fsd,ds->fs", model.noise_filters(freqs), model.topographies
+    )
+    return ratio / (1 + ratio)
+
+
+def _peak(freqs: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return the lower edge, the top and the upper edge of the peak, at half height."""
+    top = int(weight.argmax())
+    runs = np.cumsum(weight < weight[top] / 2)
+    inside = np.flatnonzero((runs == runs[top]) & (weight >= weight[top] / 2))
+    return freqs[[inside[0], top, inside[-1]]]
+
+
+def _best_lag(
+    responses: np.ndarray, weight: np.ndarray, cycles: np.ndarray, order: int
+) -> float:
+    """Return the pure delay, of either sign, whose phase best matches a response."""
+    lags = np.arange(1, _STEPS_PER_LAG * (order + 1)) / _STEPS_PER_LAG
+    phases = np.exp(1j * np.angle(responses)) * weight
+    match = np.abs((phases @ np.exp(2j * np.pi * np.outer(cycles, lags))).real)
+    return float(lags[match.max(axis=0).argmax()])

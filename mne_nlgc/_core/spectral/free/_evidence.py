@@ -1,0 +1,66 @@
+"""The evidence for a link between every two signals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ..._windows import Windows
+from ._odd import OddPart
+from ._regression import causality, lagged_covariance
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Observed:
+    """The windows of a recording, their blocks' cross-spectra and their odd part."""
+
+    windows: Windows
+    blocks: np.ndarray
+    odd: OddPart
+
+    def of_signals(self, fields: np.ndarray) -> np.ndarray:
+        """Return the signals' cross-spectra, (n_blocks, n_freqs, n_fields, n_fields)."""
+        filters = self.odd.filters(fields)
+        return filters @ self.blocks @ filters.mT
+
+
+def deviances(observed: Observed, spectrum: np.ndarray, order: int) -> np.ndarray:
+    """Return each link's deviance given all other signals, ``[source, target]``."""
+    windows = observed.windows
+    covariance = lagged_covariance(spectrum, windows, order)
+    return windows.count * windows.length / 2 * causality(covariance, len(spectrum[0]))
+
+
+def lag_pvalues(observed: Observed, blocks: np.ndarray) -> np.ndarray:
+    """Test each pair of signals for an imaginary cross-spectrum; symmetric.
+
+    The variance is taken from the blocks' powers, so that two signals that burst
+    together do not seem coupled.
+    """
+    power = np.einsum("bfii->bfi", blocks).real
+    variance = np.einsum("bfi,bfj->fij", power, power) - np.sum(blocks.real**2, axis=0)
+    variance *= len(blocks) / (2 * observed.windows.count)
+    squares = np.sum(blocks.imag.sum(axis=0) ** 2 / variance.clip(1e-300), axis=0)
+    # Neighbouring frequencies of a Hann window share 4/9 of their variance.
+    alike = 1 + 2 * (4 / 9) ** 2
+    return stats.chi2.sf(squares / alike, len(variance) / alike)
+
+
+def direction_score(observed: Observed, fields: np.ndarray, order: int) -> float:
+    """Return the z-score for the first field driving the second, and not the reverse.
+
+    Noise that is mixed into two signals gives Granger causality both ways, but the same
+    when time is reversed. So the statistic is the net causality less that of the
+    reversed data (Haufe et al., 2013), and its error is a jackknife over the blocks.
+    """
+
+    def net(spectrum: np.ndarray) -> float:
+        ahead, back = (
+            deviances(observed, s, order) for s in (spectrum, spectrum.conj())
+        )
+        return float((ahead - back)[0, 1] - (ahead - back)[1, 0])
+
+    blocks = observed.of_signals(fields)
+    whole = blocks.sum(axis=0)
+    spread = np.std([net(whole - block) for block in blocks])
+    return net(whole) / float(max(np.sqrt(len(blocks) - 1) * spread, 1e-9))

@@ -1,0 +1,267 @@
+"""From the signals' evidence to links between patches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from ..._model import LatentModel, NetworkFit, Recording, Withheld
+from ..._significance import control_fdr, youden_j
+from ..._windows import N_BLOCKS, band_bins, make_windows, window_length
+from .._anchors import Placement
+from .._problem import Problem
+from ._evidence import Observed, deviances, direction_score, lag_pvalues
+from ._odd import odd_part
+from ._places import FieldPrior, Place
+from ._regression import lagged_covariance, regress
+from ._signals import Signals, find_signals
+
+#: The longest delay in s, and the fewest lags that are allowed for it.
+MAX_DELAY, MIN_LAGS = 0.2, 10
+#: A window is this many times the longest delay, whose trace it would otherwise blur.
+WINDOW_FACTOR = 5
+#: The z-score of a direction: 1% of couplings that have none get each of the two.
+DIRECTION_SCORE = float(stats.norm.isf(0.01))
+#: Share of an offered field's whitened power that the signals found must leave.
+NOVELTY = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Link:
+    """Two coupled signals, in the direction that fits better."""
+
+    source: int
+    target: int
+    score: float
+    #: Why it is no arrow, as in `Withheld`, if that is known before its deviance is.
+    flaw: str | None
+
+
+def _full_order(sfreq: float) -> int:
+    return max(MIN_LAGS, round(MAX_DELAY * sfreq))
+
+
+def _length(recording: Recording) -> int:
+    return window_length(recording, WINDOW_FACTOR * _full_order(recording.sfreq))
+
+
+def can_fit_free(recording: Recording) -> bool:
+    """Return whether there are windows for every block, and a few frequencies."""
+    length = _length(recording)
+    if len(band_bins(recording, length)) < 3:
+        return False
+    lengths = np.array([segment.shape[1] for segment in recording.segments])
+    return bool(np.sum((2 * lengths // length - 1).clip(0)) >= N_BLOCKS)
+
+
+def _observe(recording: Recording, projection: np.ndarray) -> Observed:
+    windows = make_windows(recording, projection, _length(recording))
+    blocks = windows.blocks()
+    return Observed(windows=windows, blocks=blocks, odd=odd_part(windows, blocks))
+
+
+def fit_free(
+    recording: Recording,
+    problem: Problem,
+    offered: Sequence[Place],
+    order: int | None,
+    fdr: float,
+    lag_alpha: float | None,
+) -> NetworkFit:
+    """Find coupled signals, fit them together, and test each link given the rest.
+
+    ``offered`` signals, which come from the real part, join those that are found. An
+    ``order`` of None allows every delay up to `MAX_DELAY`.
+    """
+    observed = _observe(recording, problem.projection)
+    windows = observed.windows
+    order = min(order or _full_order(recording.sfreq), windows.length // 3)
+    prior = FieldPrior(problem, recording, observed.blocks.real.sum(axis=0))
+    signals = _with_offered(observed, find_signals(observed.odd, prior), offered)
+    model = _model(observed, signals, problem, recording.sfreq, order)
+    blocks = observed.of_signals(model.topographies)
+    lagged = lag_pvalues(observed, blocks)
+    gains = deviances(observed, blocks.sum(axis=0), order)
+    links = _judge(observed, signals, model, gains, lagged, lag_alpha)
+
+    shape = (len(problem.modes),) * 2
+    deviance, score, support = np.zeros((3, *shape))
+    lag, sign, ends = np.ones(shape), np.zeros(shape, int), np.full((*shape, 2), -1)
+    tested = [link for link in links if link.flaw in (None, "direction")]
+    # In rising order, so that a pair of patches keeps its best link.
+    for link in sorted(tested, key=lambda k: (not k.flaw, gains[k.source, k.target])):
+        pair = link.source, link.target
+        cell = tuple(model.patches[list(pair)])
+        deviance[cell], lag[cell], score[cell] = gains[pair], lagged[pair], link.score
+        support[cell] = np.prod([signals.places[s].probability.max() for s in pair])
+        sign[cell] = 1 if model.coefs[:, link.target, link.source].sum() >= 0 else -1
+        ends[cell] = pair
+    pvalues = stats.chi2.sf(deviance, order)
+    coupled = control_fdr(pvalues, fdr)
+    detected = coupled & (score >= DIRECTION_SCORE)
+    undirected = coupled & ~detected & ~detected.T
+    opposite = gains[ends[..., 1], ends[..., 0]]
+    return NetworkFit(
+        model=model,
+        order=order,
+        strength=youden_j(deviance, order, detected, fdr),
+        sign=sign * detected,
+        deviance=deviance,
+        pvalues=pvalues,
+        converged=True,  # least squares has no iterations
+        reduced_converged=np.ones(shape, bool),
+        log_likelihood=float(
+            -windows.count
+            * windows.length
+            / 4
+            * np.linalg.slogdet(model.innovation_cov)[1]
+        ),
+        lag_pvalues=lag,
+        direction_deviance=np.where(deviance > 0, deviance - opposite, 0),
+        direction_score=score,
+        undirected=undirected | undirected.T,
+        support=support,
+        link_signals=ends,
+        withheld=_strongest(links, model, gains, detected, coupled),
+    )
+
+
+def _with_offered(
+    observed: Observed, signals: Signals, offered: Sequence[Place]
+) -> Signals:
+    """Add the offered signals that lie outside the span of those that were found."""
+    if not offered:
+        return signals
+    kept = signals.groups >= 0
+    places = [place for place, real in zip(signals.places, kept) if real]
+    whitener = observed.odd.whitener
+    for place in offered:
+        fields = np.column_stack([each.field for each in (*places, place)])
+        if len(places) < len(fields):
+            triangle = np.linalg.qr(whitener @ fields).R
+            left = triangle[:, -1, -1] ** 2 / np.sum(triangle[..., -1] ** 2, axis=1)
+            places += [place] if left.min() > NOVELTY else []
+    if len(places) < 2:
+        return signals
+    # With them, any two signals may be coupled, however they were found.
+    return Signals(places=tuple(places), groups=np.zeros(len(places), int))
+
+
+def _model(
+    observed: Observed, signals: Signals, problem: Problem, sfreq: float, order: int
+) -> LatentModel:
+    """Return the full model, in which every signal's past predicts every signal."""
+    places, windows = signals.places, observed.windows
+    placement = Placement(
+        probability=np.array([place.probability for place in places]),
+        looseness=np.array([place.looseness for place in places]),
+    )
+    outward = problem.outward[placement.probability.argmax(axis=1)].T
+    fields = signals.fields
+    fields = fields * np.where(np.sum(fields * outward, axis=0) < 0, -1, 1)
+    coefs, innovation_cov = _regress(observed, fields, order)
+    rest = np.eye(len(fields)) - fields @ observed.odd.filters(fields)
+    real = observed.blocks.real.sum(axis=0)
+    background = rest @ real @ rest.mT + 1e-6 * real.mean(axis=0)
+    return LatentModel(
+        coefs=coefs,
+        innovation_cov=innovation_cov,
+        topographies=fields,
+        patches=np.where([place.artefact for place in places], -1, placement.patches),
+        projection=problem.projection,
+        sfreq=sfreq,
+        freqs=windows.bins * sfreq / windows.length,
+        scale=windows.level,
+        noise=np.einsum("fii->fi", background).clip(1e-300),
+        background=background,
+        patch_probability=placement.probability,
+        looseness=placement.looseness,
+    )
+
+
+def _regress(
+    observed: Observed,
+    fields: np.ndarray,
+    order: int,
+    without: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    spectrum = observed.of_signals(fields).sum(axis=0)
+    covariance = lagged_covariance(spectrum, observed.windows, order)
+    n_signals = fields.shape[1]
+    return regress(
+        covariance, np.zeros((n_signals,) * 2, bool) if without is None else without
+    )
+
+
+def _judge(
+    observed: Observed,
+    signals: Signals,
+    model: LatentModel,
+    gains: np.ndarray,
+    lagged: np.ndarray,
+    lag_alpha: float | None,
+) -> list[_Link]:
+    """Return each pair of signals that were found together, with its first flaw."""
+    groups, patches = signals.groups, model.patches
+    together = (groups[:, None] == groups) & ~np.eye(len(groups), dtype=bool)
+    coupled = together & (groups >= 0)
+    if lag_alpha is not None:
+        coupled &= lagged <= lag_alpha / np.sum(together / 2)
+    weights = np.maximum(gains, gains.T) * coupled
+    links = []
+    for first, second in np.argwhere(np.triu(together)).tolist():
+        pair, score, flaw = (
+            [first, second],
+            gains[first, second] - gains[second, first],
+            None,
+        )
+        if not coupled[first, second]:
+            flaw = "chance"
+        elif patches[pair].min() < 0:
+            flaw = "artefact"
+        elif patches[first] == patches[second]:
+            flaw = "place"
+        elif np.minimum(*weights[pair]).max() > weights[first, second]:
+            # A relay is seen through noise and leakage, so its past does not take up
+            # all that passes through it. What is left is weaker than both its links.
+            flaw = "rival"
+        else:
+            kin = np.flatnonzero(
+                together[first] & together[second] & (coupled[first] | coupled[second])
+            )
+            fields = model.topographies[:, [*pair, *kin]]
+            score = direction_score(observed, fields, len(model.coefs))
+            flaw = "direction" if abs(score) < DIRECTION_SCORE else None
+        source, target = pair if score >= 0 else pair[::-1]
+        links.append(_Link(source=source, target=target, score=abs(score), flaw=flaw))
+    return links
+
+
+def _strongest(
+    links: list[_Link],
+    model: LatentModel,
+    gains: np.ndarray,
+    detected: np.ndarray,
+    coupled: np.ndarray,
+) -> Withheld | None:
+    """Return the strongest coupling that is no arrow."""
+    assert model.patch_probability is not None
+    nearest = model.patch_probability.argmax(axis=1)
+    for link in sorted(links, key=lambda k: -gains[k.source, k.target]):
+        source, target = int(nearest[link.source]), int(nearest[link.target])
+        flaw = link.flaw
+        if flaw in (None, "direction") and not coupled[source, target]:
+            flaw = "chance"
+        if flaw and not detected[source, target]:
+            return Withheld(source=source, target=target, reason=flaw)
+    return None
+
+
+def refit_free(
+    recording: Recording, model: LatentModel, without: np.ndarray
+) -> LatentModel:
+    """Return the model refitted without the ``[target, source]`` links of signals."""
+    observed = _observe(recording, model.projection)
+    coefs, cov = _regress(observed, model.topographies, len(model.coefs), without)
+    return replace(model, coefs=coefs, innovation_cov=cov)
