@@ -27,7 +27,7 @@ def compute_nlgc(
     method: Literal["spectral", "em"] = "spectral",
     patches: str | Sequence[mne.Label] | Patches = "ico1",
     n_eigenmodes: int | float | None = None,
-    order: int | Literal["aic"] = 2,
+    order: int | Literal["auto", "aic"] = "auto",
     fmin: float | None = None,
     fmax: float | None = None,
     sfreq: float | None = None,
@@ -80,15 +80,18 @@ def compute_nlgc(
         must explain. None takes the number given to :func:`make_patches`, or else the
         method's default: ``"spectral"`` chooses the number from the data (see
         :doc:`/method`), and ``"em"`` takes 4.
-    order : int | "aic"
-        Lags of a link, in samples of the model's rate; ``"aic"`` chooses them.
+    order : "auto" | int | "aic"
+        Lags of a link, in samples of the model's rate. ``"auto"`` allows any delay up
+        to 200 ms; in the published procedure it means 2. ``"aic"`` chooses the number
+        by Akaike's criterion.
     fmin, fmax : float | None
         The band in Hz. None takes the filter settings in ``inst.info``, cut further
-        where the spectrum shows a filter. For data above 100 Hz, ``fmax`` is at most 25
-        Hz unless it or ``sfreq`` is given. ``"em"`` filters the data to the band.
+        where the spectrum shows a filter, and at half the model's rate. ``"em"``
+        filters the data to the band.
     sfreq : float | None
-        The model's rate in Hz, to which the data are resampled. None takes the data's
-        own up to 100 Hz, and ``max(50, 2 * fmax)`` above that.
+        The model's rate in Hz, to which the data are resampled. None takes
+        ``max(50, 2 * fmax)``. Data of up to 100 Hz keep their own rate if ``order``
+        is given, and in the published procedure.
     picks : str | array-like | slice | None
         Channels by name, type or index; None takes all MEG and EEG. Those that the
         data, the forward model or the covariance lacks or marks as bad are left out.
@@ -202,7 +205,7 @@ def compute_nlgc_array(
     names: Sequence[str] | None = None,
     method: Literal["spectral", "em"] = "spectral",
     n_eigenmodes: int | float | None = None,
-    order: int | Literal["aic"] = 2,
+    order: int | Literal["auto", "aic"] = "auto",
     fmin: float | None = None,
     fmax: float | None = None,
     model_sfreq: float | None = None,
@@ -244,13 +247,13 @@ def compute_nlgc_array(
         The default method, or the published one.
     n_eigenmodes : int | float | None
         Eigenmodes of each patch, or the fraction of variance that they must explain.
-    order : int | "aic"
-        Lags of a link, in samples of the model's rate.
+    order : "auto" | int | "aic"
+        Lags of a link, in samples of the model's rate. ``"auto"`` allows any delay up
+        to 200 ms or 10 samples, whichever is longer.
     fmin, fmax : float | None
         The band in Hz. None takes all that the spectrum shows to be unfiltered.
     model_sfreq : float | None
-        The model's rate in Hz. None takes the data's own up to 100 Hz, and
-        ``max(50, 2 * fmax)`` above that.
+        The model's rate in Hz. None chooses it as :func:`compute_nlgc` does.
     rank : int | None
         An upper limit on the rank of the data.
     fdr : float
@@ -294,7 +297,7 @@ def compute_nlgc_array(
             noise_cov,
             patch_index,
             rate=sfreq,
-            band=(fmin, fmax, model_sfreq),
+            band=(fmin, fmax, model_sfreq, chosen.requirements.common_rate),
             names=names,
             rank=rank,
         )

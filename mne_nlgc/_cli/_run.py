@@ -107,4 +107,7 @@ def _print_links(con: NLGCConnectivity) -> None:
             "J": links["strength"].map("{:.2f}".format),
             "p": links["pvalue"].map("{:.0e}".format),
         }
+        if "delay_ms" in links:
+            shown["delay"] = links["delay_ms"].map("{:.0f} ms".format)
+            shown["peak"] = links["peak_freq"].map("{:.0f} Hz".format)
         print_table(pd.DataFrame(shown))

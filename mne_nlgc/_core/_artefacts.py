@@ -7,16 +7,17 @@ from ._model import Recording
 from ._windows import band_bins, window_fourier, window_length
 
 _WINDOW = 1.0  # s
-#: Principal components that are looked at, and the eigenmodes that they are set against.
+#: Principal components that are looked at, and the eigenmodes they are set against.
 _N_COMPONENTS, _N_MODES = 5, 4
-#: Share of a component that an artefact's fields must span.
-_MATCH = 0.85
+#: Share of a component that an artefact's fields may miss: at most, and as a multiple
+#: of what the best patch misses. The cortex just behind the eyes fits a blink as well.
+_MISS, _MISS_FACTOR = 0.1, 3.0
 
 
 def artefact_shares(recording: Recording) -> dict[str, float]:
     """Return the share of the band's power in "eyes" and in "muscles".
 
-    A principal component counts if their fields span it, and better than any patch's.
+    A principal component counts if their fields span it, and no patch does far better.
     """
     artefacts = recording.artefacts
     length = window_length(recording, round(_WINDOW * recording.sfreq))
@@ -27,17 +28,16 @@ def artefact_shares(recording: Recording) -> dict[str, float]:
         return {}
     fourier = window_fourier(recording, np.eye(len(recording.gain)), length).view(float)
     powers, components = np.linalg.eigh(sum(own @ own.T for own in fourier))
-    shares, components = (
-        powers[-_N_COMPONENTS:] / powers.sum(),
-        components[:, -_N_COMPONENTS:],
-    )
+    shares = powers[-_N_COMPONENTS:] / powers.sum()
+    components = components[:, -_N_COMPONENTS:]
 
     def match(sources: list[np.ndarray]) -> np.ndarray:
         spans = (np.linalg.qr(fields).Q for fields in sources)
         return np.max([np.sum((span.T @ components) ** 2, axis=0) for span in spans], 0)
 
     modes = patch_eigenmodes(recording.gain, recording.members, _N_MODES)
-    rival = match([patch.fields for patch in modes]).clip(_MATCH)
+    missed = 1 - match([patch.fields for patch in modes])
+    rival = 1 - np.minimum(_MISS, _MISS_FACTOR * missed)
     eyes, muscles = match([artefacts.eyes]), match(list(artefacts.muscles))
     return {
         "eyes": float(shares[eyes > np.maximum(rival, muscles)].sum()),

@@ -13,8 +13,8 @@ class Artefacts:
     ----------
     eyes : ndarray, shape (n_dims, 6)
         Of three dipoles in each eye.
-    muscles : ndarray, shape (n_channels, n_dims, n_near)
-        For a muscle under each sensor, the fields of the few sensors that see it.
+    muscles : ndarray, shape (n_muscles, n_dims, n_near)
+        For a muscle under each low sensor, the fields of the few sensors that see it.
     """
 
     eyes: np.ndarray

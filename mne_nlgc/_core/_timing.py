@@ -11,14 +11,15 @@ _STEPS_PER_LAG = 20
 
 
 def with_timing(fit: NetworkFit, band: tuple[float, float]) -> NetworkFit:
-    """Return ``fit`` with the ``delay`` and ``carrier`` of each link that was tested."""
+    """Return ``fit`` with the ``delay`` and ``carrier`` of each tested link."""
     assert fit.link_signals is not None
     model, shape = fit.model, fit.strength.shape
     delay, carrier = np.full(shape, np.nan), np.full((*shape, 3), np.nan)
     freqs = np.linspace(*band, 2 * _N_FREQS + 1)[1::2]
     transfer = model.transfer(freqs)
     filters = np.linalg.inv(transfer)
-    spectrum = transfer @ model.innovation_cov @ transfer.conj().mT
+    # What the innovations share is leakage, and has no delay.
+    spectrum = transfer * model.innovation_cov.diagonal() @ transfer.conj().mT
     precision = np.linalg.inv(spectrum)
     power = np.einsum("fii->fi", spectrum).real
     seen = _share_seen(model, freqs, power)

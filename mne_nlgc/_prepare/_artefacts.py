@@ -1,17 +1,41 @@
-"""The fields that eyes and muscles leave at the sensors."""
+"""The fields that eyes and muscles leave at the sensors, and a warning of them."""
 
 import mne
 import numpy as np
 
-from .._core._model import Artefacts
+from .._core._artefacts import artefact_shares
+from .._core._model import Artefacts, Recording
+from .._core.runtime._threads import single_thread
+from .._utils._logging import warn
 from ._names import rows_of
 from ._whitening import Sensors
 
 #: The centres of an adult's eyes, in head coordinates and metres.
 _EYES = np.array([[-0.033, 0.075, -0.01], [0.033, 0.075, -0.01]])
-#: A muscle lies just under the sensors, and so shows in few of them.
-_MUSCLE_SENSORS, _MUSCLE_REACH = 4, 0.03
+#: A muscle lies just under the sensors, and so shows in few of them, within this many
+#: metres. There is none on the upper half of the head.
+_MUSCLE_SENSORS, _MUSCLE_REACH = 6, 0.04
 _PLANAR_BASELINE = 0.0168  # m
+#: Share of the band's power above which an artefact is said to dominate.
+_DOMINANT = 1 / 3
+_REMEDIES = {
+    "eyes": "Remove them with mne.preprocessing.ICA (find_bads_eog) or "
+    "mne.preprocessing.compute_proj_eog",
+    "muscles": "Mark their bursts with mne.preprocessing.annotate_muscle_zscore, or "
+    "remove them with mne.preprocessing.ICA (find_bads_muscle)",
+}
+
+
+@single_thread()
+def warn_of_artefacts(recording: Recording) -> None:
+    """Warn if eyes or muscles hold much of a recording's power."""
+    for kind, share in artefact_shares(recording).items():
+        if share > _DOMINANT:
+            warn(
+                f"Artefacts dominate the recording: {share:.0%} of the power in the "
+                f"band has the field of the {kind}. They can hide links, and move "
+                f"those of the cortex near them. {_REMEDIES[kind]}."
+            )
 
 
 def artefact_fields(forward: mne.Forward | None, sensors: Sensors) -> Artefacts | None:
@@ -32,9 +56,13 @@ def artefact_fields(forward: mne.Forward | None, sensors: Sensors) -> Artefacts 
         return None
 
     eyes = [_eye_gain(eye, frames, types) for eye in _EYES]
-    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    heights = positions[:, 2]
+    low = positions[heights <= max(heights.max() / 2, heights.min())]
+    distances = np.linalg.norm(low[:, None] - positions, axis=2)
     nearest = np.argsort(distances, axis=1, kind="stable")[:, :_MUSCLE_SENSORS]
-    weights = np.exp(-np.take_along_axis(distances, nearest, 1) / _MUSCLE_REACH)
+    weights = np.exp(
+        -((np.take_along_axis(distances, nearest, 1) / _MUSCLE_REACH) ** 2)
+    )
     return Artefacts(
         eyes=sensors.whitener @ np.hstack(eyes),
         muscles=(sensors.whitener[:, nearest] * weights).transpose(1, 0, 2),

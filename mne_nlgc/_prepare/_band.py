@@ -68,13 +68,19 @@ def choose_band(
     fmin: float | None,
     fmax: float | None,
     sfreq: float | None,
+    common_rate: bool = False,
 ) -> Band:
-    """Return the band for data of a given rate and recorded high- and low-pass."""
+    """Return the band for data of a given rate and recorded high- and low-pass.
+
+    With ``common_rate``, slow data get the same model as faster ones, unless most of
+    their band would then be lost.
+    """
     fmin = None if fmin is None else check_number("fmin", fmin, at_least=0)
     fmax = None if fmax is None else check_number("fmax", fmax, above=0)
     if sfreq is None:
         wanted = max(_MIN_RATE, 2 * (fmax or _DEFAULT_FMAX))
-        sfreq = rate if rate <= _MAX_OWN_RATE else min(wanted, rate)
+        common = common_rate and 4 * max(filters[0], fmin or 0) < wanted
+        sfreq = min(wanted, rate) if common or rate > _MAX_OWN_RATE else rate
     elif (sfreq := check_number("sfreq", sfreq, above=0)) > rate * (1 + 1e-6):
         raise ValueError(
             f"The model's rate sfreq={sfreq:g} Hz is above the data's {rate:g} Hz, and "

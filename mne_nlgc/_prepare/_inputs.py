@@ -35,7 +35,8 @@ from ._reference import without_derivations
 from ._segments import Instance, Stretch, array_stretch, find_stretches, list_instances
 from ._survey import survey
 
-BandOptions = tuple[float | None, float | None, float | None]  # fmin, fmax, sfreq
+#: The last arguments of `choose_band`: fmin, fmax, sfreq and common_rate.
+BandOptions = tuple[float | None, float | None, float | None, bool]
 
 _DRIFT = 1.0  # Hz; a recorded high-pass of half this has already dealt with drift
 _FEW_CHANNELS = 30  # so that a cap of 32 may lose two

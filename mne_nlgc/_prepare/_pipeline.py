@@ -60,12 +60,15 @@ class DataRequirements:
         Of each patch, where the user has asked for no number.
     time_domain : bool
         Whether the method ignores the band, so that the data must be filtered to it.
+    common_rate : bool
+        Whether slow data, too, are brought to the rate that faster ones get.
     """
 
     n_lags: int = 2
     n_samples: Callable[[int], int] = lambda n_dims: 0
     n_eigenmodes: int | None = None
     time_domain: bool = False
+    common_rate: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -113,12 +116,13 @@ def prepare(
     requirements: DataRequirements | None = None,
 ) -> Prepared:
     """Check and prepare MNE objects; the options are those of `compute_nlgc`."""
+    requirements = requirements or DataRequirements()
     inputs = mne_inputs(
         inst,
         forward,
         noise_cov,
         patches=patches,
-        band=(fmin, fmax, sfreq),
+        band=(fmin, fmax, sfreq, requirements.common_rate),
         picks=picks,
         rank=rank,
         window=(tmin, tmax),
@@ -132,9 +136,7 @@ def prepare(
         stretches=with_delays(inputs.stretches, delays, list(inputs.channels)),
         removed=np.hstack([inputs.removed, misaligned]),
     )
-    prepared = prepare_inputs(
-        inputs, n_eigenmodes, remove_evoked, requirements or DataRequirements()
-    )
+    prepared = prepare_inputs(inputs, n_eigenmodes, remove_evoked, requirements)
     tmin, tmax = (None if time is None else float(time) for time in (tmin, tmax))
     settings = replace(prepared.settings, channel_delays=delays, tmin=tmin, tmax=tmax)
     return replace(prepared, settings=settings)

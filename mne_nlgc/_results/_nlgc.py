@@ -18,6 +18,7 @@ from .._utils._files import PathLike
 from .._utils._wording import count
 from ._certainty import end_certainties, signal_table, spread_links
 from ._directed import DirectedConnectivity
+from ._empty import explain_empty
 from ._io import Saved
 from ._rois import ROIConnectivity, map_to_rois
 
@@ -83,16 +84,23 @@ class NLGCConnectivity(DirectedConnectivity):
         self.sensors = sensors
         columns = {
             "sign": fit.sign,
+            **_timing_columns(fit),
             "deviance": fit.deviance,
             "pvalue": fit.pvalues,
             "lag_pvalue": fit.lag_pvalues,
             "direction_deviance": fit.direction_deviance,
+            "direction_score": fit.direction_score,
             "support": fit.support,
             "found": fit.found,
             "reversed": fit.reversed,
             **end_certainties(fit, (fit.strength != 0) | self.undirected),
         }
         self._columns = {key: each for key, each in columns.items() if each is not None}
+
+    def __repr__(self) -> str:
+        rows = self._summary()
+        why = f"\n{rows.pop('Why no links')}" if "Why no links" in rows else ""
+        return f"<{type(self).__name__} | {', '.join(rows.values())}>{why}"
 
     @property
     def model(self) -> LatentModel:
@@ -280,6 +288,8 @@ class NLGCConnectivity(DirectedConnectivity):
         rows["Fit"] = "converged" if self.fit.converged else "NOT CONVERGED"
         if n_failed := int(np.sum(~self.fit.reduced_converged)):
             rows["Fit"] += f" ({count(n_failed, 'reduced fit')} did not converge)"
+        if not self.fit.strength.any():
+            rows["Why no links"] = explain_empty(self.fit, self._plot_names())
         return rows
 
     def _set_names(self, names: list[str]) -> None:
@@ -297,3 +307,10 @@ class NLGCConnectivity(DirectedConnectivity):
             settings=saved.settings,
             sensors=saved.part("sensors", Sensors),
         )
+
+
+def _timing_columns(fit: NetworkFit) -> dict[str, np.ndarray]:
+    if fit.delay is None or fit.carrier is None:
+        return {}
+    freqs = dict(zip(("low_freq", "peak_freq", "high_freq"), fit.carrier.T.mT))
+    return {"delay_ms": 1e3 * fit.delay, **freqs}

@@ -82,11 +82,13 @@ def check_probability(name: str, value: Any) -> float:
 
 
 def check_order(order: Any) -> int | str:
-    """Return a number of lags, or ``"aic"``."""
+    """Return a number of lags, ``"auto"`` or ``"aic"``."""
     if not isinstance(order, str):
         return check_int("order", order)
-    if order != "aic":
-        raise ValueError(f"order must be a positive integer or 'aic', got {order!r}.")
+    if order not in ("auto", "aic"):
+        raise ValueError(
+            f"order must be a positive integer, 'auto' or 'aic', got {order!r}."
+        )
     return order
 
 

@@ -4,7 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from ... import __version__
 from ..._core._model import LatentModel, NetworkFit, Recording
 from ..._core._records import fingerprint
 from ..._core.runtime._runner import Runner, count_local_workers
+from ..._prepare._artefacts import warn_of_artefacts
 from ..._prepare._pipeline import DataRequirements, Prepared
 from ..._results._nlgc import NLGCConnectivity
 from ..._utils._checks import check_order, check_probability
 from ..._utils._logging import logger, warn
 from ..._utils._runner import make_runner
+
+_M = TypeVar("_M", bound="Method")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,14 +74,16 @@ class Method(ABC):
         """Return the network, and warn of whatever went wrong."""
         settings = {"method": self.name, **asdict(self), **prepared.settings.to_dict()}
         self.check_memory(prepared, count_local_workers(n_jobs))
+        warn_of_artefacts(prepared.recording)
         key = ""
         if checkpoint is not None:
             key = fingerprint(prepared.recording, repr(settings), __version__)
         fit = self.fit(prepared, make_runner(n_jobs, checkpoint, key))
-        _report_fit(fit)
-        return NLGCConnectivity(
+        con = NLGCConnectivity(
             fit, prepared.patches, settings=settings, sensors=prepared.sensors
         )
+        _report_fit(con)
+        return con
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +99,11 @@ class LatentMethod(Method):
         self, recording: Recording, fit: NetworkFit, source: int, target: int
     ) -> LatentModel:
         """Return the model of ``fit``, fitted again without one link."""
+
+
+def with_published_order(method: _M) -> _M:
+    """Return a method with the paper's 2 lags in place of ``order="auto"``."""
+    return replace(method, order=2) if method.order == "auto" else method
 
 
 def warn_if_band_limited(recording: Recording, who: str) -> bool:
@@ -112,8 +122,9 @@ def warn_if_band_limited(recording: Recording, who: str) -> bool:
     return limited
 
 
-def _report_fit(fit: NetworkFit) -> None:
-    """Log the number of links, and warn of fits that did not converge."""
+def _report_fit(con: NLGCConnectivity) -> None:
+    """Log the links or why there are none, and warn of fits that did not converge."""
+    fit = con.fit
     if not fit.converged:
         warn(
             "The full model did not converge, so its links are not reliable. Look for "
@@ -124,12 +135,6 @@ def _report_fit(fit: NetworkFit) -> None:
             f"{n_failed} of the reduced fits did not converge, and their links are not "
             "reported. The result's fit.reduced_converged marks them."
         )
-    logger.info(f"Found {np.count_nonzero(fit.strength)} links")
-    if fit.support is not None:
-        doubtful = (fit.support >= 0.25) & (fit.strength == 0)
-        np.fill_diagonal(doubtful, False)
-        if n_doubtful := np.count_nonzero(doubtful):
-            logger.info(
-                f"The search also proposed {n_doubtful} links that are not reported, "
-                "because their patches, direction or existence are in doubt"
-            )
+    logger.info(f"Found {con._summary()['Links']}")
+    if why := con._summary().get("Why no links"):
+        logger.info(why)

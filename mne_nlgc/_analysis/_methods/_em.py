@@ -21,7 +21,7 @@ from ..._utils._checks import (
 )
 from ..._utils._logging import warn
 from ..._utils._wording import count
-from ._base import LatentMethod, warn_if_band_limited
+from ._base import LatentMethod, warn_if_band_limited, with_published_order
 from ._phrases import modes_phrase, order_phrase, penalty_phrase
 
 
@@ -51,7 +51,7 @@ class EM(LatentMethod):
                 f"penalty must be 'cv' or a positive number, got {penalty!r}."
             )
         return replace(
-            super().checked(),
+            with_published_order(super().checked()),
             penalty=penalty,
             penalty_norm=check_choice("penalty_norm", self.penalty_norm, ("l1", "l2")),
             innovations=check_choice(

@@ -43,10 +43,11 @@ class Spectral(LatentMethod):
 
     @property
     def requirements(self) -> DataRequirements:
-        n_lags = spectral.MAX_ORDER if self.order == "aic" else self.order
+        n_lags = spectral.longest_order(self.order)
         return DataRequirements(
             n_lags=n_lags,
             n_samples=lambda n_dims: spectral.required_samples(n_dims, n_lags),
+            common_rate=self.order == "auto",
         )
 
     def check_memory(self, prepared: Prepared, n_workers: int) -> None:

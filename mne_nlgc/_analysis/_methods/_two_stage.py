@@ -18,7 +18,7 @@ from ..._utils._checks import (
     check_number,
 )
 from ..._utils._logging import logger
-from ._base import Method, warn_if_band_limited
+from ._base import Method, warn_if_band_limited, with_published_order
 from ._phrases import modes_phrase, order_phrase, penalty_phrase
 
 _INVERSES = {"mne": "MNE", "dspm": "dSPM", "champagne": "Champagne"}
@@ -44,7 +44,7 @@ class TwoStage(Method):
 
     def checked(self) -> Self:
         return replace(
-            super().checked(),
+            with_published_order(super().checked()),
             inverse=check_choice("inverse", self.inverse, tuple(_INVERSES)),
             snr=check_number("snr", self.snr, above=0),
             penalty=_check_penalty(self.penalty),

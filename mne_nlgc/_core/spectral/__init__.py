@@ -2,12 +2,12 @@
 
 from ._fit import fit_spectral, refit_without, required_memory, required_samples
 from ._link_tests import MIN_SUPPORT
-from ._selection import MAX_ORDER
+from ._selection import longest_order
 
 __all__ = [
-    "MAX_ORDER",
     "MIN_SUPPORT",
     "fit_spectral",
+    "longest_order",
     "refit_without",
     "required_memory",
     "required_samples",

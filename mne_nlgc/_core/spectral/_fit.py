@@ -25,6 +25,8 @@ from ._selection import (
 )
 from .free import Place, can_fit_free, fit_free, refit_free
 
+MAX_OFFERED = 99
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Options:
@@ -105,33 +107,36 @@ def _fit_either_background(
 ) -> NetworkFit:
     """Fit against a diffuse background, a free one or both, and return the better.
 
-    The search against a diffuse background uses the whole cross-spectrum, and so untangles
-    dense networks. But it needs a head model that describes the data, short delays, and no
-    more than `MAX_COUNT` coefficients. The fit against a free background needs none of them.
+    The search against a diffuse background uses the whole cross-spectrum, and so
+    untangles dense networks. But it needs a head model that describes the data, short
+    delays, and no more than `MAX_COUNT` coefficients. The fit against a free background
+    needs none of them.
     """
     given = None if options.order == "auto" else options.order
     first_order = given or SHORT_ORDERS[0]
     problem = make_problem(recording, order=first_order, n_modes=options.n_eigenmodes)
+
+    def fit(title: str, offered: list[Place]) -> NetworkFit:
+        tests = options.fdr, options.lag_alpha
+        free = runner.once(title, fit_free, recording, problem, offered, given, *tests)
+        return with_timing(free, recording.band)
+
+    possible, free = can_fit_free(recording), None
+    if possible and (not given or count_coefficients(recording) > MAX_COUNT):
+        free = fit("Fitting against a free background", [])
+        if _is_slow(free, given or SHORT_ORDERS[-1]):
+            return free
     start = runner.once("Finding the signals", find_start, problem, first_order)
-    possible, searched = can_fit_free(recording), None
-    if start.promising or not possible:
-        searched = with_timing(
-            _search(start, options, recording.sfreq, runner), recording.band
-        )
-        if not possible or (given and count_coefficients(recording) <= MAX_COUNT):
-            return searched
-    free = runner.once(
-        "Fitting against a free background",
-        fit_free,
-        recording,
-        problem,
-        _linked_signals(searched) if searched else [],
-        given,
-        options.fdr,
-        options.lag_alpha,
-    )
-    free = with_timing(free, recording.band)
-    return searched if searched and _search_stands(searched, free) else free
+    if possible and not start.promising:
+        return free or fit("Fitting against a free background", [])
+    searched = _search(start, options, recording.sfreq, runner)
+    searched = with_timing(searched, recording.band)
+    if free is None:
+        return searched
+    candidates = [searched, free]
+    if _count(searched) <= MAX_OFFERED and (offered := _linked_signals(searched)):
+        candidates.append(fit("Fitting the signals of both", offered))
+    return max(candidates, key=_count)
 
 
 def _search(
@@ -166,14 +171,14 @@ def _linked_signals(fit: NetworkFit) -> list[Place]:
     ]
 
 
-def _search_stands(searched: NetworkFit, free: NetworkFit) -> bool:
-    """Return whether the search found more, and no link is too slow for its lags."""
-    assert free.delay is not None
-    ours, theirs = searched.strength > 0, free.strength > 0
-    slow = free.delay * free.model.sfreq > searched.order + 0.5
-    if (theirs & slow & ~ours).any():
-        return False
-    return bool(ours.sum() >= theirs.sum())
+def _count(fit: NetworkFit) -> int:
+    return int(np.count_nonzero(fit.strength))
+
+
+def _is_slow(fit: NetworkFit, order: int) -> bool:
+    """Return whether a link is too slow for ``order`` lags."""
+    assert fit.delay is not None
+    return bool((fit.delay[fit.strength > 0] * fit.model.sfreq > order + 0.5).any())
 
 
 def _resampled_links(shared: tuple[Recording, _Options], seed: int) -> np.ndarray:

@@ -22,6 +22,11 @@ PILOT_ORDER = 4
 ROUTE_SPREAD, SPREAD_PER_LINK = 30.0, 2.0
 
 
+def longest_order(order: int | str) -> int:
+    """Return the most lags that the search can have with the option ``order``."""
+    return int({"aic": MAX_ORDER, "auto": SHORT_ORDERS[-1]}.get(str(order), order))
+
+
 def order_curve(problem: Problem) -> np.ndarray:
     """Return the orders and their AIC, for the links that a pilot search finds."""
     start = find_start(problem, PILOT_ORDER)

@@ -19,7 +19,7 @@ class Observed:
     odd: OddPart
 
     def of_signals(self, fields: np.ndarray) -> np.ndarray:
-        """Return the signals' cross-spectra, (n_blocks, n_freqs, n_fields, n_fields)."""
+        """Return their cross-spectra, (n_blocks, n_freqs, n_fields, n_fields)."""
         filters = self.odd.filters(fields)
         return filters @ self.blocks @ filters.mT
 
@@ -31,12 +31,13 @@ def deviances(observed: Observed, spectrum: np.ndarray, order: int) -> np.ndarra
     return windows.count * windows.length / 2 * causality(covariance, len(spectrum[0]))
 
 
-def lag_pvalues(observed: Observed, blocks: np.ndarray) -> np.ndarray:
+def lag_pvalues(observed: Observed, fields: np.ndarray) -> np.ndarray:
     """Test each pair of signals for an imaginary cross-spectrum; symmetric.
 
     The variance is taken from the blocks' powers, so that two signals that burst
     together do not seem coupled.
     """
+    blocks = observed.of_signals(fields)
     power = np.einsum("bfii->bfi", blocks).real
     variance = np.einsum("bfi,bfj->fij", power, power) - np.sum(blocks.real**2, axis=0)
     variance *= len(blocks) / (2 * observed.windows.count)

@@ -12,7 +12,7 @@ from ..._windows import N_BLOCKS, band_bins, make_windows, window_length
 from .._anchors import Placement
 from .._problem import Problem
 from ._evidence import Observed, deviances, direction_score, lag_pvalues
-from ._odd import odd_part
+from ._odd import OddPart, odd_part
 from ._places import FieldPrior, Place
 from ._regression import lagged_covariance, regress
 from ._signals import Signals, find_signals
@@ -25,6 +25,10 @@ WINDOW_FACTOR = 5
 DIRECTION_SCORE = float(stats.norm.isf(0.01))
 #: Share of an offered field's whitened power that the signals found must leave.
 NOVELTY = 0.25
+#: Log odds by which the cortex must beat eyes and muscles. A dipole just under the skull
+#: can imitate both, and has fewer parameters. The second figure is for a signal whose
+#: spectrum rises to the top of the band, as a muscle's does.
+CORTICAL, CORTICAL_IF_RISING = 10.0, 25.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,9 +84,11 @@ def fit_free(
     prior = FieldPrior(problem, recording, observed.blocks.real.sum(axis=0))
     signals = _with_offered(observed, find_signals(observed.odd, prior), offered)
     model = _model(observed, signals, problem, recording.sfreq, order)
-    blocks = observed.of_signals(model.topographies)
-    lagged = lag_pvalues(observed, blocks)
-    gains = deviances(observed, blocks.sum(axis=0), order)
+    fields = model.topographies
+    gains = deviances(observed, observed.of_signals(fields).sum(axis=0), order)
+    lagged = np.ones_like(gains)
+    for own in signals.groups == np.unique(signals.groups)[:, None]:
+        lagged[np.ix_(own, own)] = lag_pvalues(observed, fields[:, own])
     links = _judge(observed, signals, model, gains, lagged, lag_alpha)
 
     shape = (len(problem.modes),) * 2
@@ -168,7 +174,7 @@ def _model(
         coefs=coefs,
         innovation_cov=innovation_cov,
         topographies=fields,
-        patches=np.where([place.artefact for place in places], -1, placement.patches),
+        patches=np.where(_is_cortical(observed.odd, signals), placement.patches, -1),
         projection=problem.projection,
         sfreq=sfreq,
         freqs=windows.bins * sfreq / windows.length,
@@ -178,6 +184,13 @@ def _model(
         patch_probability=placement.probability,
         looseness=placement.looseness,
     )
+
+
+def _is_cortical(odd: OddPart, signals: Signals) -> np.ndarray:
+    power = odd.level[:, None] / np.sum((odd.whitener @ signals.fields) ** 2, axis=1)
+    _, middle, top = (third.mean(axis=0) for third in np.array_split(power, 3))
+    odds = np.array([place.cortical for place in signals.places])
+    return odds >= np.where(top > middle, CORTICAL_IF_RISING, CORTICAL)
 
 
 def _regress(

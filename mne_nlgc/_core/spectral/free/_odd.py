@@ -50,12 +50,12 @@ class OddPart:
         return self.whitener @ self.whitener
 
     def half_reversed(self, rng: np.random.Generator) -> np.ndarray:
-        """Return ``total`` with half of the blocks reversed, which cancels all links."""
+        """Return ``total`` with half of the blocks reversed, which cancels links."""
         signs = rng.permutation(np.arange(len(self.blocks)) % 2 * 2.0 - 1)
         return np.tensordot(signs - signs.mean(), self.blocks, 1)
 
     def filters(self, fields: np.ndarray) -> np.ndarray:
-        """Return real filters that pass one field each, shape (n_freqs, n_fields, d)."""
+        """Return real filters that pass one field each, (n_freqs, n_fields, d)."""
         seen = self.whitener @ fields
         return np.linalg.pinv(seen, 1e-6) @ self.whitener
 

@@ -13,7 +13,7 @@ from .._problem import Problem
 #: Steps of the fit to the real part, and the eigenmodes that it may mix.
 N_STEPS, N_LEARNT = 15, 8
 #: Share of a patch's prior that its learnt fields hold, beside its plain eigenmodes.
-LEARNT_SHARE = 0.7
+LEARNT_SHARE = 0.9
 _LOOSENESS = LOOSENESS[1:]
 
 
@@ -29,14 +29,14 @@ class Place:
         Of each patch, if the field is cortical.
     looseness : float
         Its power outside the source's fields over that inside them.
-    artefact : bool
-        Whether an eye or a muscle is more probable than the cortex.
+    cortical : float
+        The log odds of the cortex against an eye, a muscle or a few sensors.
     """
 
     field: np.ndarray
     probability: np.ndarray
     looseness: float
-    artefact: bool = False
+    cortical: float = np.inf
 
 
 class FieldPrior:
@@ -87,55 +87,51 @@ class FieldPrior:
         dipoles = gain / np.linalg.norm(gain, axis=0).clip(1e-300)
         self._dipoles, self._members = dipoles.T / self._spread, recording.members
 
-    def place(
-        self, information: np.ndarray, pull: np.ndarray, *, muscular: bool
-    ) -> Place:
+    def place(self, information: np.ndarray, pull: np.ndarray, caution: float) -> Place:
         """Return the posterior of ``c`` given ``pull' c - c' information c / 2``.
 
-        Muscles are in the running only if the signal's spectrum is ``muscular``.
+        For the choice of a source, that log-likelihood is divided by ``caution``.
         """
         n_patches = len(self.modes)
-        fit = _Likelihood(
-            information * np.outer(self._spread, self._spread), pull * self._spread
-        )
-        sources = self._sources[: None if muscular else n_patches + 1]
-        odds = self._odds[: len(sources)]
+        information = information * np.outer(self._spread, self._spread)
+        values, axes = np.linalg.eigh(information)
+        moment = (pull * self._spread) @ axes
+        fit = _Likelihood(values / caution, axes, moment / caution)
         middle = len(_LOOSENESS) // 2
-        first_look = fit.of_sources(sources, slice(middle, middle + 1))[0][:, 0] + odds
-        rivals = np.union1d(
-            np.argsort(-first_look)[:N_RIVALS], first_look[:n_patches].argmax()
-        )
-        table, weights = fit.of_sources(sources[rivals], slice(None))
-        table += odds[rivals, None]
-        row, column = np.unravel_index(table.argmax(), table.shape)
-        best = table.max(), sources[rivals[row]] @ weights[row, column], int(column)
-        cortical = rivals < n_patches
-        for index, patch in enumerate(rivals[cortical]):
+        look = fit.of_sources(self._sources, slice(middle, middle + 1))[0][:, 0]
+        look += self._odds
+        rivals = np.argsort(-look[:n_patches])[:N_RIVALS]
+        sources = np.append(rivals, n_patches + np.argsort(-look[n_patches:])[:3])
+        table = fit.of_sources(self._sources[sources], slice(None))[0]
+        table += self._odds[sources, None]
+        best = table.max(), self._sources[sources[table.max(axis=1).argmax()]]
+        for row, patch in zip(table, rivals):
             dipoles = self._dipoles[self._members[patch]]
-            focal, sizes = fit.of_dipoles(dipoles)
-            focal += odds[patch] - np.log(len(dipoles))
-            table[index] = np.logaddexp(table[index], logsumexp(focal, axis=0))
+            focal = fit.of_dipoles(dipoles) + self._odds[patch] - np.log(len(dipoles))
+            row[:] = np.logaddexp(row, logsumexp(focal, axis=0))
             if focal.max() > best[0]:
-                row, column = np.unravel_index(focal.argmax(), focal.shape)
-                best = focal.max(), dipoles[row] * sizes[row, column], int(column)
+                best = focal.max(), dipoles[focal.max(axis=1).argmax(), :, None]
 
-        posterior, probability = softmax(table), np.zeros(n_patches)
-        probability[rivals[cortical]] = softmax(table[cortical]).sum(axis=1)
-        field = self._spread * fit.mean_around(*best[1:])
+        cortex, probability = table[: len(rivals)], np.zeros(n_patches)
+        probability[rivals] = softmax(cortex).sum(axis=1)
+        others = np.logaddexp.reduce(table[len(rivals) :], None, initial=-np.inf)
+        # The field itself follows all the evidence, so that it takes out its coupling.
+        field = self._spread * _Likelihood(values, axes, moment).mean_around(best[1])
         return Place(
             field=field / np.linalg.norm(field),
             probability=probability,
-            looseness=float(_LOOSENESS[posterior.sum(axis=0).argmax()]),
-            artefact=bool(posterior[cortical].sum() < 0.5),
+            looseness=float(_LOOSENESS[logsumexp(cortex, axis=0).argmax()]),
+            cortical=float(logsumexp(cortex) - others),
         )
 
 
 class _Likelihood:
     """A Gaussian likelihood, with the loose part of a field integrated out."""
 
-    def __init__(self, information: np.ndarray, pull: np.ndarray) -> None:
-        values, self.axes = np.linalg.eigh(information)
-        self.moment = pull @ self.axes
+    def __init__(
+        self, values: np.ndarray, axes: np.ndarray, moment: np.ndarray
+    ) -> None:
+        self.axes, self.moment = axes, moment
         self.outside = (_LOOSENESS / (1 + _LOOSENESS))[:, None]
         self.shrink = 1 / (1 + self.outside * values.clip(0))
         loose = self.outside * self.shrink * self.moment**2 + np.log(self.shrink)
@@ -155,14 +151,16 @@ class _Likelihood:
         fitted = np.vecdot(weights, pull) - np.linalg.slogdet(normal)[1]
         return self.base[levels] + fitted / 2, weights
 
-    def of_dipoles(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the same for sources of one field each, given in rows."""
+    def of_dipoles(self, fields: np.ndarray) -> np.ndarray:
+        """Return the log evidence for sources of one field each, given in rows."""
         fields = fields @ self.axes
         normal, pull = fields**2 @ self.precision.T + 1, fields @ self.pull.T
-        return self.base + (pull**2 / normal - np.log(normal)) / 2, pull / normal
+        return self.base + (pull**2 / normal - np.log(normal)) / 2
 
-    def mean_around(self, centre: np.ndarray, level: int) -> np.ndarray:
-        """Return the field whose part inside its source is ``centre``."""
+    def mean_around(self, modes: np.ndarray) -> np.ndarray:
+        """Return the most probable field of a source, at its best looseness."""
+        (evidence,), (weights,) = self.of_sources(modes[None], slice(None))
+        level = evidence.argmax()
         outside = self.outside[level]
-        inside = np.sqrt(1 - outside) * (centre @ self.axes)
+        inside = np.sqrt(1 - outside) * (modes @ weights[level] @ self.axes)
         return self.axes @ (self.shrink[level] * (inside + outside * self.moment))

@@ -24,7 +24,7 @@ def lagged_covariance(spectrum: np.ndarray, windows: Windows, order: int) -> np.
 def regress(
     covariance: np.ndarray, without: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the coefficients ``[lag, target, source]`` and the innovations' covariance.
+    """Return coefficients ``[lag, target, source]`` and the innovations' covariance.
 
     ``without`` marks the ``[target, source]`` pairs whose coefficients are held at 0.
     """

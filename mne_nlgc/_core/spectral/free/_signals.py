@@ -13,9 +13,9 @@ MAX_SIGNALS = 20
 #: cancelled, and the number of such copies.
 MARGIN, N_COPIES = 12.0, 3
 N_SWEEPS = 4
-#: A muscle's spectrum is flat or rises. It has at least this much power in the upper
-#: half of the band, over that in the lower.
-MUSCULAR = 0.6
+#: The squared z-score that a coupling may count for when a field is placed. No head
+#: model is exact, and beyond this its errors decide between the patches.
+MAX_EVIDENCE = 600.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,12 +86,14 @@ def _refit(
 ) -> Place:
     """Fit one field to its imaginary cross-spectra with the ``partners``.
 
-    These cannot tell how much of a partner's field, or of an ``earlier`` signal's, it
-    holds. Only the prior does.
+    These cannot tell how much of a partner's field it holds. Only the prior does. The
+    partners are seen through filters that block the ``earlier`` signals.
     """
     seen = odd.whitener @ fields
-    span = np.linalg.qr(seen[..., np.append(earlier, partners)])[0]
-    others = span[..., len(earlier) :]
+    others = np.linalg.qr(seen[..., np.append(earlier, partners)]).Q[
+        ..., len(earlier) :
+    ]
+    span = np.linalg.qr(seen[..., partners]).Q
     own = seen[..., signal] - np.matvec(span, np.vecmat(seen[..., signal], span))
     cross = odd.total @ others
     cross -= span @ (span.mT @ cross)
@@ -102,10 +104,8 @@ def _refit(
     drive = phi * trust(phi**2 * length / variance) / variance
     weight = np.vecdot(drive, phi)
     lost = np.hstack(list(odd.whitener @ span * np.sqrt(weight)[:, None, None]))
-    power = odd.level / np.sum(seen[..., signal] ** 2, axis=1)
-    lower, upper = np.array_split(power, 2)
     return prior.place(
         np.tensordot(weight, odd.precision, 1) - lost @ lost.T,
         np.matvec(odd.whitener, np.matvec(cross, drive)).sum(axis=0),
-        muscular=bool(upper.mean() > MUSCULAR * lower.mean()),
+        caution=1 + float(np.sum(drive * phi * length)) / MAX_EVIDENCE,
     )
