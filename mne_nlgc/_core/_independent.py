@@ -4,10 +4,12 @@ It is block Champagne with a spectrum for each patch. Its use is to learn which 
 of a patch are active, from the part of the data that holds no evidence for a link.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ._eigenmodes import patch_eigenmodes
 from ._windows import smooth
 
 
@@ -35,6 +37,19 @@ def matrix_power(matrices: np.ndarray, exponent: float) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrices)
     values = np.maximum(values, 1e-14 * values[..., -1:])
     return (vectors * values[..., None, :] ** exponent) @ vectors.mT
+
+
+def span_patches(
+    gain: np.ndarray, members: Sequence[np.ndarray], n_modes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ``modes`` and ``dipoles`` of `fit_independent`, padded with zeros."""
+    modes = np.zeros((len(members), len(gain), n_modes))
+    dipoles = np.zeros((len(members), n_modes, max(n_modes, *map(len, members))))
+    for patch, own in enumerate(patch_eigenmodes(gain, members, n_modes)):
+        values, (width, n_dipoles) = own.singular_values, own.weights.shape
+        modes[patch, :, :width] = own.fields * values / np.linalg.norm(values)
+        dipoles[patch, :width, :n_dipoles] = own.weights
+    return modes, dipoles
 
 
 def fit_independent(

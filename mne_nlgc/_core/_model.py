@@ -100,6 +100,8 @@ class LatentModel:
     background : ndarray, shape (n_freqs, n_model_dims, n_model_dims) | None
         For a fit against a free background, the matrix that stands in the place of
         ``diag(noise(f))``. ``noise`` is then its diagonal.
+    groups : ndarray of int, shape (n_signals,) | None
+        For such a fit, equal for signals that were found by their coupling.
     """
 
     coefs: np.ndarray
@@ -114,6 +116,7 @@ class LatentModel:
     patch_probability: np.ndarray | None = None
     looseness: np.ndarray | None = None
     background: np.ndarray | None = None
+    groups: np.ndarray | None = None
 
     def transfer(self, freqs: np.ndarray) -> np.ndarray:
         """Return ``H`` at ``freqs`` (Hz), indexed ``[freq, target, source]``."""

@@ -163,6 +163,7 @@ def _linked_signals(fit: NetworkFit) -> list[Place]:
     return [
         Place(
             field=model.topographies[:, signal] / sizes[signal],
+            closest=model.topographies[:, signal] / sizes[signal],
             probability=model.patch_probability[signal],
             looseness=float(model.looseness[signal]),
         )

@@ -7,7 +7,7 @@ from scipy import stats
 
 from ..._windows import Windows
 from ._odd import OddPart
-from ._regression import causality, lagged_covariance
+from ._regression import causality, lagged_covariance, regress
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,9 +18,15 @@ class Observed:
     blocks: np.ndarray
     odd: OddPart
 
-    def of_signals(self, fields: np.ndarray) -> np.ndarray:
-        """Return their cross-spectra, (n_blocks, n_freqs, n_fields, n_fields)."""
-        filters = self.odd.filters(fields)
+    def of_signals(self, fields: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """Return their cross-spectra, (n_blocks, n_freqs, n_fields, n_fields).
+
+        A signal's filter blocks the other fields of its group. To block all others too
+        would let in much more of the background.
+        """
+        filters = np.empty((len(self.odd.level), *fields.T.shape))
+        for own in groups == np.unique(groups)[:, None]:
+            filters[:, own] = self.odd.filters(fields[:, own])
         return filters @ self.blocks @ filters.mT
 
 
@@ -31,13 +37,12 @@ def deviances(observed: Observed, spectrum: np.ndarray, order: int) -> np.ndarra
     return windows.count * windows.length / 2 * causality(covariance, len(spectrum[0]))
 
 
-def lag_pvalues(observed: Observed, fields: np.ndarray) -> np.ndarray:
+def lag_pvalues(observed: Observed, blocks: np.ndarray) -> np.ndarray:
     """Test each pair of signals for an imaginary cross-spectrum; symmetric.
 
     The variance is taken from the blocks' powers, so that two signals that burst
     together do not seem coupled.
     """
-    blocks = observed.of_signals(fields)
     power = np.einsum("bfii->bfi", blocks).real
     variance = np.einsum("bfi,bfj->fij", power, power) - np.sum(blocks.real**2, axis=0)
     variance *= len(blocks) / (2 * observed.windows.count)
@@ -53,6 +58,7 @@ def direction_score(observed: Observed, fields: np.ndarray, order: int) -> float
     Noise that is mixed into two signals gives Granger causality both ways, but the same
     when time is reversed. So the statistic is the net causality less that of the
     reversed data (Haufe et al., 2013), and its error is a jackknife over the blocks.
+    Needless lags add to that error, so half of them are dropped if they can be.
     """
 
     def net(spectrum: np.ndarray) -> float:
@@ -61,7 +67,16 @@ def direction_score(observed: Observed, fields: np.ndarray, order: int) -> float
         )
         return float((ahead - back)[0, 1] - (ahead - back)[1, 0])
 
-    blocks = observed.of_signals(fields)
+    blocks = observed.of_signals(fields, np.zeros(fields.shape[1], int))
     whole = blocks.sum(axis=0)
+    order = min((order + 1) // 2, order, key=lambda n: _bic(observed, whole, n))
     spread = np.std([net(whole - block) for block in blocks])
     return net(whole) / float(max(np.sqrt(len(blocks) - 1) * spread, 1e-9))
+
+
+def _bic(observed: Observed, spectrum: np.ndarray, order: int) -> float:
+    windows, n_signals = observed.windows, len(spectrum[0])
+    n_samples = windows.count * windows.length / 2
+    errors = regress(lagged_covariance(spectrum, windows, order), n_signals)[1]
+    price = order * n_signals**2 * np.log(n_samples)
+    return float(n_samples * np.linalg.slogdet(errors)[1] + price)

@@ -25,10 +25,10 @@ WINDOW_FACTOR = 5
 DIRECTION_SCORE = float(stats.norm.isf(0.01))
 #: Share of an offered field's whitened power that the signals found must leave.
 NOVELTY = 0.25
-#: Log odds by which the cortex must beat eyes and muscles. A dipole just under the skull
-#: can imitate both, and has fewer parameters. The second figure is for a signal whose
+#: Limits of `Place.imitated`. They are below 1, since a dipole just under the skull
+#: fits an artefact too, with fewer parameters. The second is for a signal whose
 #: spectrum rises to the top of the band, as a muscle's does.
-CORTICAL, CORTICAL_IF_RISING = 10.0, 25.0
+IMITATED, IMITATED_IF_RISING = 0.8, 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,10 +85,9 @@ def fit_free(
     signals = _with_offered(observed, find_signals(observed.odd, prior), offered)
     model = _model(observed, signals, problem, recording.sfreq, order)
     fields = model.topographies
-    gains = deviances(observed, observed.of_signals(fields).sum(axis=0), order)
-    lagged = np.ones_like(gains)
-    for own in signals.groups == np.unique(signals.groups)[:, None]:
-        lagged[np.ix_(own, own)] = lag_pvalues(observed, fields[:, own])
+    blocks = observed.of_signals(fields, signals.groups)
+    gains = deviances(observed, blocks.sum(axis=0), order)
+    lagged = lag_pvalues(observed, blocks)
     links = _judge(observed, signals, model, gains, lagged, lag_alpha)
 
     shape = (len(problem.modes),) * 2
@@ -166,7 +165,7 @@ def _model(
     outward = problem.outward[placement.probability.argmax(axis=1)].T
     fields = signals.fields
     fields = fields * np.where(np.sum(fields * outward, axis=0) < 0, -1, 1)
-    coefs, innovation_cov = _regress(observed, fields, order)
+    coefs, innovation_cov = _regress(observed, fields, signals.groups, order)
     rest = np.eye(len(fields)) - fields @ observed.odd.filters(fields)
     real = observed.blocks.real.sum(axis=0)
     background = rest @ real @ rest.mT + 1e-6 * real.mean(axis=0)
@@ -181,6 +180,7 @@ def _model(
         scale=windows.level,
         noise=np.einsum("fii->fi", background).clip(1e-300),
         background=background,
+        groups=signals.groups,
         patch_probability=placement.probability,
         looseness=placement.looseness,
     )
@@ -189,22 +189,20 @@ def _model(
 def _is_cortical(odd: OddPart, signals: Signals) -> np.ndarray:
     power = odd.level[:, None] / np.sum((odd.whitener @ signals.fields) ** 2, axis=1)
     _, middle, top = (third.mean(axis=0) for third in np.array_split(power, 3))
-    odds = np.array([place.cortical for place in signals.places])
-    return odds >= np.where(top > middle, CORTICAL_IF_RISING, CORTICAL)
+    imitated = np.array([place.imitated for place in signals.places])
+    return imitated < np.where(top > middle, IMITATED_IF_RISING, IMITATED)
 
 
 def _regress(
     observed: Observed,
     fields: np.ndarray,
+    groups: np.ndarray,
     order: int,
     without: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    spectrum = observed.of_signals(fields).sum(axis=0)
+    spectrum = observed.of_signals(fields, groups).sum(axis=0)
     covariance = lagged_covariance(spectrum, observed.windows, order)
-    n_signals = fields.shape[1]
-    return regress(
-        covariance, np.zeros((n_signals,) * 2, bool) if without is None else without
-    )
+    return regress(covariance, len(groups), without)
 
 
 def _judge(
@@ -276,5 +274,8 @@ def refit_free(
 ) -> LatentModel:
     """Return the model refitted without the ``[target, source]`` links of signals."""
     observed = _observe(recording, model.projection)
-    coefs, cov = _regress(observed, model.topographies, len(model.coefs), without)
+    assert model.groups is not None
+    coefs, cov = _regress(
+        observed, model.topographies, model.groups, len(model.coefs), without
+    )
     return replace(model, coefs=coefs, innovation_cov=cov)

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ..._independent import fit_independent
+from ..._independent import fit_independent, span_patches
 from ..._model import Recording
 from .._anchors import LOOSENESS, N_RIVALS, cortex_variances
 from .._problem import Problem
 
 #: Steps of the fit to the real part, and the eigenmodes that it may mix.
-N_STEPS, N_LEARNT = 15, 8
+N_STEPS, N_LEARNT = 15, 6
 #: Share of a patch's prior that its learnt fields hold, beside its plain eigenmodes.
 LEARNT_SHARE = 0.9
+#: Prior log odds that a source is one dipole, and not a mixture of its patch.
+FOCAL = 2.0
 _LOOSENESS = LOOSENESS[1:]
 
 
@@ -25,18 +27,22 @@ class Place:
     ----------
     field : ndarray, shape (n_dims,)
         The most probable.
+    closest : ndarray, shape (n_dims,)
+        The same without caution, which accounts for all of the signal's coupling.
     probability : ndarray, shape (n_patches,)
         Of each patch, if the field is cortical.
     looseness : float
         Its power outside the source's fields over that inside them.
-    cortical : float
-        The log odds of the cortex against an eye, a muscle or a few sensors.
+    imitated : float
+        The log evidence of eyes and muscles over that of the cortex, both counted from
+        that of a field from anywhere. Above 1 if no patch is its likeliest source.
     """
 
     field: np.ndarray
+    closest: np.ndarray
     probability: np.ndarray
     looseness: float
-    cortical: float = np.inf
+    imitated: float = 0.0
 
 
 class FieldPrior:
@@ -58,15 +64,15 @@ class FieldPrior:
         sensors = projection
         if recording.sensors is not None:
             sensors = projection @ recording.sensors
-        learnt = fit_independent(
-            real, plain[..., :N_LEARNT], sensors, np.diag(problem.background), N_STEPS
-        ).fields
+        modes, dipoles = span_patches(gain, recording.members, N_LEARNT)
+        diffuse = np.diag(problem.background)
+        learnt = fit_independent(real, modes, sensors, diffuse, N_STEPS, dipoles).fields
         power = np.sum(learnt**2, axis=(1, 2))
         learnt = learnt * np.sqrt(LEARNT_SHARE / power)[:, None, None]
         mixed = np.dstack([learnt, plain * np.sqrt(1 - LEARNT_SHARE)])
         vectors, values, _ = np.linalg.svd(mixed, full_matrices=False)
         self.modes = (vectors * values[:, None])[..., : plain.shape[2]]
-        odds = np.log(power * problem.visibility.clip(1e-3))
+        odds = 2 * np.log(power * problem.visibility.clip(1e-3))
         self.log_odds = odds - logsumexp(odds)
 
         others = []
@@ -81,9 +87,7 @@ class FieldPrior:
         # In these coordinates a field from anywhere has a white prior.
         self._spread = np.sqrt(cortex_variances(problem))
         self._sources = sources / self._spread[:, None]
-        self._odds = np.append(
-            self.log_odds, np.full(len(others), np.median(self.log_odds))
-        )
+        self._odds = np.append(self.log_odds, np.full(len(others), -np.log(len(plain))))
         dipoles = gain / np.linalg.norm(gain, axis=0).clip(1e-300)
         self._dipoles, self._members = dipoles.T / self._spread, recording.members
 
@@ -107,21 +111,30 @@ class FieldPrior:
         best = table.max(), self._sources[sources[table.max(axis=1).argmax()]]
         for row, patch in zip(table, rivals):
             dipoles = self._dipoles[self._members[patch]]
-            focal = fit.of_dipoles(dipoles) + self._odds[patch] - np.log(len(dipoles))
+            focal = (
+                fit.of_dipoles(dipoles)
+                + self._odds[patch]
+                - np.log(len(dipoles))
+                + FOCAL
+            )
             row[:] = np.logaddexp(row, logsumexp(focal, axis=0))
             if focal.max() > best[0]:
                 best = focal.max(), dipoles[focal.max(axis=1).argmax(), :, None]
 
         cortex, probability = table[: len(rivals)], np.zeros(n_patches)
         probability[rivals] = softmax(cortex).sum(axis=1)
-        others = np.logaddexp.reduce(table[len(rivals) :], None, initial=-np.inf)
-        # The field itself follows all the evidence, so that it takes out its coupling.
-        field = self._spread * _Likelihood(values, axes, moment).mean_around(best[1])
+        anywhere = fit.base.max()
+        others = logsumexp(np.append(table[len(rivals) :], anywhere + 1))
+        field = self._spread * fit.mean_around(best[1])
+        closest = self._spread * _Likelihood(values, axes, moment).mean_around(best[1])
         return Place(
             field=field / np.linalg.norm(field),
+            closest=closest / np.linalg.norm(closest),
             probability=probability,
             looseness=float(_LOOSENESS[logsumexp(cortex, axis=0).argmax()]),
-            cortical=float(logsumexp(cortex) - others),
+            imitated=float(
+                (others - anywhere) / max(logsumexp(cortex) - anywhere, 1e-9)
+            ),
         )
 
 

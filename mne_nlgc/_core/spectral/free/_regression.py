@@ -22,13 +22,13 @@ def lagged_covariance(spectrum: np.ndarray, windows: Windows, order: int) -> np.
 
 
 def regress(
-    covariance: np.ndarray, without: np.ndarray
+    covariance: np.ndarray, n_signals: int, without: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return coefficients ``[lag, target, source]`` and the innovations' covariance.
 
     ``without`` marks the ``[target, source]`` pairs whose coefficients are held at 0.
     """
-    n_signals = len(without)
+    without = np.zeros((n_signals, n_signals), bool) if without is None else without
     past, cross = covariance[n_signals:, n_signals:], covariance[:n_signals, n_signals:]
     coefs = np.linalg.solve(past, cross.T).T
     for target in np.flatnonzero(without.any(axis=1)):

@@ -56,7 +56,9 @@ class Scanner:
         self.norms = np.vstack(
             [np.sum(self.modes**2, axis=1), np.ones((len(old.T), width))]
         )
-        self.log_odds = np.append(prior.log_odds, np.zeros(len(old.T)))
+        self.log_odds = np.append(
+            prior.log_odds, np.full(len(old.T), -np.log(max(len(old.T), 1)))
+        )
 
         size = np.trace(self.gram, axis1=2, axis2=3)[..., None, None] + 1e-12
         floor = (_FLOOR * size * np.eye(width)).astype(np.float32)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._moves import MAX_SIGNALS
 from ._odd import OddPart, trust
 from ._places import FieldPrior, Place
 from ._scan import Pair, Scanner
 
-MAX_SIGNALS = 20
 #: By how much a pair's score must exceed the best one in data whose links are
 #: cancelled, and the number of such copies.
-MARGIN, N_COPIES = 12.0, 3
+MARGIN, N_COPIES = 10.0, 3
 N_SWEEPS = 4
 #: The squared z-score that a coupling may count for when a field is placed. No head
 #: model is exact, and beyond this its errors decide between the patches.
@@ -49,8 +49,8 @@ def find_signals(odd: OddPart, prior: FieldPrior) -> Signals:
     while len(groups) + 2 <= max(2, min(MAX_SIGNALS, 2 * n_dims // 3)):
         scanner = Scanner(odd, prior, fields)
         pair = scanner.best(odd.total)
-        if pair.score < chance + MARGIN:
-            # A coupling that comes in bursts raises chance too, until it is taken out.
+        if pair.score < max(chance, 0) + 4 * MARGIN:
+            # Chance changes as signals are added, but not by enough to matter above.
             copies = (odd.half_reversed(rng) for _ in range(N_COPIES))
             chance = float(np.median([scanner.best(copy).score for copy in copies]))
         real = pair.score >= chance + MARGIN
@@ -65,6 +65,7 @@ def find_signals(odd: OddPart, prior: FieldPrior) -> Signals:
             partners = members[members != signal]
             places[signal] = _refit(odd, prior, fields, signal, partners, earlier)
             fields[:, signal] = places[signal].field
+        fields[:, members] = np.array([places[own].closest for own in members]).T
         if not real:
             break
     return Signals(places=tuple(places[i] for i in range(len(groups))), groups=groups)
@@ -86,14 +87,12 @@ def _refit(
 ) -> Place:
     """Fit one field to its imaginary cross-spectra with the ``partners``.
 
-    These cannot tell how much of a partner's field it holds. Only the prior does. The
-    partners are seen through filters that block the ``earlier`` signals.
+    These cannot tell how much of a partner's field, or of an ``earlier`` signal's, it
+    holds. Only the prior does.
     """
     seen = odd.whitener @ fields
-    others = np.linalg.qr(seen[..., np.append(earlier, partners)]).Q[
-        ..., len(earlier) :
-    ]
-    span = np.linalg.qr(seen[..., partners]).Q
+    span = np.linalg.qr(seen[..., np.append(earlier, partners)]).Q
+    others = span[..., len(earlier) :]
     own = seen[..., signal] - np.matvec(span, np.vecmat(seen[..., signal], span))
     cross = odd.total @ others
     cross -= span @ (span.mT @ cross)
