@@ -15,7 +15,7 @@ from ._optimize import optimize
 from ._problem import MAX_COUNT, MAX_DIMS, count_coefficients, make_problem
 from ._report import report_links
 from ._resample import resample
-from ._search import ROUTES, Start, find_start, follow_route
+from ._search import Start, find_start, follow_route
 from ._selection import (
     MAX_ORDER,
     SHORT_ORDERS,
@@ -23,9 +23,7 @@ from ._selection import (
     order_curve,
     start_at_best_order,
 )
-from .free import Place, can_fit_free, fit_free, refit_free
-
-MAX_OFFERED = 99
+from .free import can_fit_free, fit_free, refit_free
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +88,7 @@ def fit_spectral(
         options = _Options(
             order=order, n_eigenmodes=n_eigenmodes, fdr=fdr, lag_alpha=lag_alpha
         )
-        fit = _fit_either_background(recording, options, runner)
+        fit = with_timing(_fit_either(recording, options, runner), recording.band)
     fit = replace(fit, chosen=chosen | fit.chosen, curves=curves)
     if n_resamples:
         seeds = np.random.SeedSequence(seed).generate_state(n_resamples).tolist()
@@ -102,9 +100,7 @@ def fit_spectral(
     return fit
 
 
-def _fit_either_background(
-    recording: Recording, options: _Options, runner: Runner
-) -> NetworkFit:
+def _fit_either(recording: Recording, options: _Options, runner: Runner) -> NetworkFit:
     """Fit against a diffuse background, a free one or both, and return the better.
 
     The search against a diffuse background uses the whole cross-spectrum, and so
@@ -115,28 +111,29 @@ def _fit_either_background(
     given = None if options.order == "auto" else options.order
     first_order = given or SHORT_ORDERS[0]
     problem = make_problem(recording, order=first_order, n_modes=options.n_eigenmodes)
-
-    def fit(title: str, offered: list[Place]) -> NetworkFit:
-        tests = options.fdr, options.lag_alpha
-        free = runner.once(title, fit_free, recording, problem, offered, given, *tests)
-        return with_timing(free, recording.band)
-
-    possible, free = can_fit_free(recording), None
-    if possible and (not given or count_coefficients(recording) > MAX_COUNT):
-        free = fit("Fitting against a free background", [])
-        if _is_slow(free, given or SHORT_ORDERS[-1]):
-            return free
     start = runner.once("Finding the signals", find_start, problem, first_order)
-    if possible and not start.promising:
-        return free or fit("Fitting against a free background", [])
+    suited = given and start.promising and count_coefficients(recording) <= MAX_COUNT
+    if suited or not can_fit_free(recording):
+        return _search(start, options, recording.sfreq, runner)
+    free = runner.once(
+        "Fitting against a free background",
+        fit_free,
+        recording,
+        problem,
+        given,
+        options.fdr,
+        options.lag_alpha,
+    )
+    assert free.undirected is not None
+    ours = free.strength > 0
+    n_couplings = ours.sum() + free.undirected.sum() // 2
+    # Among misfit, the first model's links are only a few of those that a search finds.
+    if not start.promising or start.n_links <= (1 if start.misfit else n_couplings):
+        return free
     searched = _search(start, options, recording.sfreq, runner)
-    searched = with_timing(searched, recording.band)
-    if free is None:
-        return searched
-    candidates = [searched, free]
-    if _count(searched) <= MAX_OFFERED and (offered := _linked_signals(searched)):
-        candidates.append(fit("Fitting the signals of both", offered))
-    return max(candidates, key=_count)
+    theirs = searched.strength > 0
+    # A link that the search has missed, as it does a slow one, counts twice against it.
+    return searched if (theirs & ~ours).sum() > 2 * (ours & ~theirs).sum() else free
 
 
 def _search(
@@ -145,41 +142,13 @@ def _search(
     if options.order == "auto":
         start = runner.once("Choosing the order", start_at_best_order, start)
     runner.report("Searching for the network ...")
-    ends = runner.map("Searches", follow_route, start, ROUTES)
+    ends = runner.map("Searches", follow_route, start, start.routes)
     fit = report_links(start, ends, sfreq, options.fdr, options.lag_alpha, runner)
     if options.n_eigenmodes is not None:
         return fit
     return replace(
         fit, chosen={"n_eigenmodes": float(start.problem.tight_modes.shape[2])}
     )
-
-
-def _linked_signals(fit: NetworkFit) -> list[Place]:
-    """Return the signals that the search has linked, the strongest first."""
-    model = fit.model
-    assert model.patch_probability is not None and model.looseness is not None
-    links = model.coefs.any(axis=0) & ~np.eye(len(model.patches), dtype=bool)
-    sizes = np.linalg.norm(model.topographies, axis=0)
-    return [
-        Place(
-            field=model.topographies[:, signal] / sizes[signal],
-            closest=model.topographies[:, signal] / sizes[signal],
-            probability=model.patch_probability[signal],
-            looseness=float(model.looseness[signal]),
-        )
-        for signal in np.argsort(-sizes)
-        if (links | links.T)[signal].any()
-    ]
-
-
-def _count(fit: NetworkFit) -> int:
-    return int(np.count_nonzero(fit.strength))
-
-
-def _is_slow(fit: NetworkFit, order: int) -> bool:
-    """Return whether a link is too slow for ``order`` lags."""
-    assert fit.delay is not None
-    return bool((fit.delay[fit.strength > 0] * fit.model.sfreq > order + 0.5).any())
 
 
 def _resampled_links(shared: tuple[Recording, _Options], seed: int) -> np.ndarray:

@@ -12,14 +12,13 @@ from ._optimize import Optimum, optimize
 from ._problem import Problem
 from ._start import first_network
 
-ROUTES = ("sparse", "dense")
 FIRST_SIGNALS = 24
 #: Prior precision of the links' coefficients while every link is in the model.
 DENSE_RIDGE = 60.0
 #: Median gain from loosening above which the patches alone cannot describe the data.
 MISFIT = 30.0
 #: Share of the first links that must then join signals that do fit their patches.
-PROMISING = 0.2
+PROMISING = 0.3
 #: A round that gains less ends a phase. Data that the patches cannot describe offer
 #: small gains without end.
 PROGRESS, MISFIT_PROGRESS = 5.0, 40.0
@@ -38,6 +37,8 @@ class Start:
     promising : bool
         False if the links, too, are mostly between such signals. They then soak up
         misfit, and a search would take long and find nothing that repeats.
+    n_links : int
+        Of those between signals that do fit their patches.
     """
 
     problem: Problem
@@ -45,6 +46,12 @@ class Start:
     order: int
     misfit: bool
     promising: bool
+    n_links: int
+
+    @property
+    def routes(self) -> tuple[str, ...]:
+        """Those to follow. A dense model of loose signals is slow, and no better."""
+        return ("sparse",) if self.misfit else ("sparse", "dense")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -97,7 +104,7 @@ def find_start(problem: Problem, order: int) -> Start:
     misfit = bool(np.median([own.loosening_gain for own in evidence]) > MISFIT)
     links = search.network.structure.links
     tight = np.array([own.best()[1] <= LOOSE for own in evidence])
-    share = (links[tight][:, tight].sum() + 1) / (links.sum() + 1)
+    n_links = int(links[tight][:, tight].sum())
     if problem.n_tight is None and not misfit and (count := count_eigenmodes(fields)):
         search = _first_search(replace(problem, n_tight=count), order)
     return Start(
@@ -105,7 +112,8 @@ def find_start(problem: Problem, order: int) -> Start:
         network=search.network,
         order=order,
         misfit=misfit,
-        promising=bool(not misfit or share >= PROMISING),
+        promising=bool(not misfit or n_links > PROMISING * links.sum()),
+        n_links=n_links,
     )
 
 
@@ -118,16 +126,9 @@ def _first_search(problem: Problem, order: int) -> Search:
 
 
 def follow_route(start: Start, route: str) -> Found:
-    """Search for the best model by one of `ROUTES`."""
+    """Search for the best model by one of `Start.routes`."""
     problem, network, misfit = start.problem, start.network, start.misfit
-    order = start.order
-    if misfit and route == "dense":
-        # A dense model of such data is slow; a smaller start differs enough.
-        smaller = first_network(problem, max(1, 2 * network.n_signals // 3))
-        search = Search(problem, smaller, order)
-        search.relink(2)
-    else:
-        search = Search(problem, network, order)
+    search = Search(problem, network, start.order)
     if misfit:
         _settle_loose_signals(search)
     else:

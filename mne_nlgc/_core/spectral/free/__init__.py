@@ -5,6 +5,5 @@ is left free, and signals are found from the imaginary part.
 """
 
 from ._fit import can_fit_free, fit_free, refit_free
-from ._places import Place
 
-__all__ = ["Place", "can_fit_free", "fit_free", "refit_free"]
+__all__ = ["can_fit_free", "fit_free", "refit_free"]

@@ -1,6 +1,5 @@
 """From the signals' evidence to links between patches."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from .._anchors import Placement
 from .._problem import Problem
 from ._evidence import Observed, deviances, direction_score, lag_pvalues
 from ._odd import OddPart, odd_part
-from ._places import FieldPrior, Place
+from ._places import FieldPrior
 from ._regression import lagged_covariance, regress
 from ._signals import Signals, find_signals
 
@@ -23,8 +22,6 @@ MAX_DELAY, MIN_LAGS = 0.2, 10
 WINDOW_FACTOR = 5
 #: The z-score of a direction: 1% of couplings that have none get each of the two.
 DIRECTION_SCORE = float(stats.norm.isf(0.01))
-#: Share of an offered field's whitened power that the signals found must leave.
-NOVELTY = 0.25
 #: Limits of `Place.imitated`. They are below 1, since a dipole just under the skull
 #: fits an artefact too, with fewer parameters. The second is for a signal whose
 #: spectrum rises to the top of the band, as a muscle's does.
@@ -68,21 +65,19 @@ def _observe(recording: Recording, projection: np.ndarray) -> Observed:
 def fit_free(
     recording: Recording,
     problem: Problem,
-    offered: Sequence[Place],
     order: int | None,
     fdr: float,
     lag_alpha: float | None,
 ) -> NetworkFit:
     """Find coupled signals, fit them together, and test each link given the rest.
 
-    ``offered`` signals, which come from the real part, join those that are found. An
-    ``order`` of None allows every delay up to `MAX_DELAY`.
+    An ``order`` of None allows every delay up to `MAX_DELAY`.
     """
     observed = _observe(recording, problem.projection)
     windows = observed.windows
     order = min(order or _full_order(recording.sfreq), windows.length // 3)
     prior = FieldPrior(problem, recording, observed.blocks.real.sum(axis=0))
-    signals = _with_offered(observed, find_signals(observed.odd, prior), offered)
+    signals = find_signals(observed.odd, prior)
     model = _model(observed, signals, problem, recording.sfreq, order)
     fields = model.topographies
     blocks = observed.of_signals(fields, signals.groups)
@@ -130,27 +125,6 @@ def fit_free(
         link_signals=ends,
         withheld=_strongest(links, model, gains, detected, coupled),
     )
-
-
-def _with_offered(
-    observed: Observed, signals: Signals, offered: Sequence[Place]
-) -> Signals:
-    """Add the offered signals that lie outside the span of those that were found."""
-    if not offered:
-        return signals
-    kept = signals.groups >= 0
-    places = [place for place, real in zip(signals.places, kept) if real]
-    whitener = observed.odd.whitener
-    for place in offered:
-        fields = np.column_stack([each.field for each in (*places, place)])
-        if len(places) < len(fields):
-            triangle = np.linalg.qr(whitener @ fields).R
-            left = triangle[:, -1, -1] ** 2 / np.sum(triangle[..., -1] ** 2, axis=1)
-            places += [place] if left.min() > NOVELTY else []
-    if len(places) < 2:
-        return signals
-    # With them, any two signals may be coupled, however they were found.
-    return Signals(places=tuple(places), groups=np.zeros(len(places), int))
 
 
 def _model(
