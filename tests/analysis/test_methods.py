@@ -28,7 +28,7 @@ def test_command_line_offers_every_method():
 
 def test_data_are_checked_for_the_longest_order_that_aic_tries():
     method = recall_method({"method": "spectral", "order": "aic", "fdr": 0.001})
-    assert method.requirements.n_lags == spectral.MAX_ORDER
+    assert method.requirements.n_lags == spectral.longest_order("aic")
 
 
 def test_settings_survive_as_a_dictionary(reference):

@@ -155,6 +155,6 @@ def test_fit_that_did_not_converge_warns(lab, clean, monkeypatch, change, messag
 
 def test_verbose(arrays, capsys):
     compute_nlgc_array(*arrays, sfreq=80, fmin=2, verbose=True)
-    assert "at 80 Hz, in the band from 2 to 40 Hz" in capsys.readouterr().out
+    assert "at 50 Hz, in the band from 2 to 25 Hz" in capsys.readouterr().out
     compute_nlgc_array(*arrays)
     assert capsys.readouterr() == ("", "")

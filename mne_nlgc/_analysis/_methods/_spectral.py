@@ -79,12 +79,18 @@ class Spectral(LatentMethod):
         return spectral.refit_without(recording, fit, source, target)
 
     def describe(self, con: NLGCConnectivity) -> list[str]:
-        patches = con.model.patches
+        patches, free = con.model.patches, con.model.background is not None
+        fitted = (
+            "coupled sources were found from the imaginary part of the cross-spectrum "
+            "in this band, which independent sources do not have"
+            if free
+            else "the sources and their links were fitted together by Whittle's "
+            "likelihood over this band"
+        )
         sentences = [
             "We used a frequency-domain variant of Network Localized Granger "
             "Causality (NLGC; Soleimani et al., 2022), which departs from the "
-            "published procedure: the sources and their links were fitted together "
-            "by Whittle's likelihood over this band, and each source's field was "
+            f"published procedure: {fitted}, and each source's field was "
             f"estimated with a prior centred on the {modes_phrase(con, 'eigenmode')} "
             f"of one of {con.n_nodes} patches.",
             f"The model had {count(len(patches), 'signal')}, with links of "
@@ -93,17 +99,21 @@ class Spectral(LatentMethod):
         if n_unplaced := int(np.sum(patches < 0)):
             sentences.append(
                 f"Links were not reported for {count(n_unplaced, 'signal')} that "
-                "fitted no patch."
+                f"fitted no patch{', or an eye or a muscle as well' * free}."
             )
         sentences.append(
-            f"A link needed a probability of at least {spectral.MIN_SUPPORT:g} that "
-            "it joined the patches named, and had to fit better than its reverse or "
-            "any other link in its place."
+            "Each link was tested given all other signals. Its direction came from "
+            "time-reversed Granger causality, and needed a jackknife z-score of "
+            f"{spectral.DIRECTION_SCORE:.2f}."
+            if free
+            else f"A link needed a probability of at least {spectral.MIN_SUPPORT:g} "
+            "that it joined the patches named, and had to fit better than its reverse "
+            "or any other link in its place."
         )
         if self.lag_alpha is not None:
             sentences.append(
-                "A link was kept only if the data showed the lagged coherency that "
-                f"it predicts (p < {self.lag_alpha:g}), which volume conduction "
+                "A link was kept only if the data showed lagged coherency between "
+                f"its ends (p < {self.lag_alpha:g}), which volume conduction "
                 "cannot produce."
             )
         if self.n_resamples:

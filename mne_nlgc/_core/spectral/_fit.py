@@ -15,7 +15,7 @@ from ._optimize import optimize
 from ._problem import MAX_COUNT, MAX_DIMS, count_coefficients, make_problem
 from ._report import report_links
 from ._resample import resample
-from ._search import Start, find_start, follow_route
+from ._search import ROUTES, Start, find_start, follow_route
 from ._selection import (
     MAX_ORDER,
     SHORT_ORDERS,
@@ -142,7 +142,7 @@ def _search(
     if options.order == "auto":
         start = runner.once("Choosing the order", start_at_best_order, start)
     runner.report("Searching for the network ...")
-    ends = runner.map("Searches", follow_route, start, start.routes)
+    ends = runner.map("Searches", follow_route, start, ROUTES)
     fit = report_links(start, ends, sfreq, options.fdr, options.lag_alpha, runner)
     if options.n_eigenmodes is not None:
         return fit

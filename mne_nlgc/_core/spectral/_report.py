@@ -40,7 +40,7 @@ def report_links(
     best = min(ends, key=lambda end: (not end.converged, end.cost))
     network, placement = best.network, best.placement
     full = Optimum(Curvature(Point(problem, network)), best.converged)
-    coupling = link_support(ends, directed=False)
+    coupling = link_support(ends, misfit=misfit, directed=False)
     lagged = lag_pvalues(full.point)
     testable = placed_links(network, placement.patches, coupling)
     if lag_alpha is not None:
@@ -71,7 +71,7 @@ def report_links(
 
     pvalues = np.where(converged, stats.chi2.sf(deviance, order), 1.0)
     coupled = control_fdr(pvalues, fdr)
-    support = link_support(ends)
+    support = link_support(ends, misfit=misfit)
     detected = coupled & (direction >= DIRECTION_MARGIN) & (support >= MIN_SUPPORT)
     if misfit:
         looseness = placement.looseness[signals].max(axis=2)

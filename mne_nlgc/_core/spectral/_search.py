@@ -12,6 +12,7 @@ from ._optimize import Optimum, optimize
 from ._problem import Problem
 from ._start import first_network
 
+ROUTES = ("sparse", "dense")
 FIRST_SIGNALS = 24
 #: Prior precision of the links' coefficients while every link is in the model.
 DENSE_RIDGE = 60.0
@@ -47,11 +48,6 @@ class Start:
     misfit: bool
     promising: bool
     n_links: int
-
-    @property
-    def routes(self) -> tuple[str, ...]:
-        """Those to follow. A dense model of loose signals is slow, and no better."""
-        return ("sparse",) if self.misfit else ("sparse", "dense")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -126,9 +122,15 @@ def _first_search(problem: Problem, order: int) -> Search:
 
 
 def follow_route(start: Start, route: str) -> Found:
-    """Search for the best model by one of `Start.routes`."""
+    """Search for the best model by one of `ROUTES`."""
     problem, network, misfit = start.problem, start.network, start.misfit
-    search = Search(problem, network, start.order)
+    if misfit and route == "dense":
+        # A dense model of such data is slow; a smaller start differs enough.
+        smaller = first_network(problem, max(1, 2 * network.n_signals // 3))
+        search = Search(problem, smaller, start.order)
+        search.relink(2)
+    else:
+        search = Search(problem, network, start.order)
     if misfit:
         _settle_loose_signals(search)
     else:

@@ -56,12 +56,16 @@ def start_at_best_order(start: Start) -> Start:
     return replace(start, network=best.network, order=best.order)
 
 
-def link_support(ends: Sequence[Found], *, directed: bool = True) -> np.ndarray:
+def link_support(
+    ends: Sequence[Found], *, misfit: bool, directed: bool = True
+) -> np.ndarray:
     """Return how probable it is that the model links two patches, ``[source, target]``.
 
-    It averages over where each signal lies, and over the routes.
+    It averages over where each signal lies, and over the routes. Where the patches
+    cannot describe the data, the cost mostly measures the fit to what is not cortex,
+    so the routes count equally.
     """
-    costs = np.array([end.cost for end in ends])
+    costs = np.array([0.0 if misfit else end.cost for end in ends])
     support = np.zeros((ends[0].placement.probability.shape[1],) * 2)
     n_links = max(end.network.structure.links.sum() for end in ends)
     spread = max(ROUTE_SPREAD, SPREAD_PER_LINK * n_links)

@@ -88,12 +88,12 @@ def test_mixed_and_filtered_sources_without_links_give_none(seed):
     assert not links_of(result)
 
 
-def test_more_of_a_long_recording_does_not_inflate_the_evidence():
+def test_evidence_grows_with_the_length_of_the_recording():
     recordings = (record({(0, 1): 0.4}, n_times=n) for n in (200, 2000, 20_000))
     short, long, longer = map(fit, recordings)
     assert links_of(long) == links_of(longer) == {(0, 1)}
     assert long.deviance[0, 1] > 4 * short.deviance[0, 1]
-    assert longer.deviance[0, 1] == pytest.approx(long.deviance[0, 1], rel=0.2)
+    assert longer.deviance[0, 1] > 4 * long.deviance[0, 1]
 
 
 def test_gain_with_no_more_sources_than_signals():
