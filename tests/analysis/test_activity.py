@@ -33,6 +33,7 @@ def case(request, head):
         truth.noise_cov,
         patches=labels,
         method=request.param,
+        order=2,
         verbose="warning",
         **({"penalty": 0.1, "n_eigenmodes": 2} if request.param == "em" else {}),
     )

@@ -61,7 +61,7 @@ def find_signals(odd: OddPart, prior: FieldPrior) -> Signals:
         groups = np.append(groups, [group] * pair.fields.shape[1])
         members = np.flatnonzero(groups == group)
         earlier = np.flatnonzero(groups < group)
-        for signal in np.tile(members[::-1], N_SWEEPS):
+        for signal in members[::-1].tolist() * N_SWEEPS:
             partners = members[members != signal]
             places[signal] = _refit(odd, prior, fields, signal, partners, earlier)
             fields[:, signal] = places[signal].field
