@@ -51,6 +51,14 @@ def test_permutations(call):
         call(n_permutations=HUGE)
 
 
+def test_ladyns():
+    options = {"groups": GROUPS, "max_lag": 2}
+    with pytest.raises(ValueError, match="at most 2,000 times a trial"):
+        nlgc.compute_ladyns(np.tile(TRIALS, 60), **options)
+    with pytest.raises(ValueError, match="n_cycles must be .*below 1000"):
+        nlgc.compute_ladyns(TRIALS, freq=5, sfreq=20, n_cycles=HUGE, **options)
+
+
 def test_sizes_that_memory_limits(lab):
     with pytest.raises(MemoryError, match="Use a shorter duration"):
         nlgc.simulation.simulate_network(lab.forward, duration=HUGE)

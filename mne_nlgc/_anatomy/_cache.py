@@ -14,6 +14,7 @@ import joblib
 import mne
 from platformdirs import user_cache_path
 
+from .._core.runtime._seal import seal, unseal
 from .._utils._files import atomic_output
 from .._utils._logging import warn
 
@@ -46,13 +47,16 @@ def digest(*parts: Any) -> str:
 def cached(name: str, read: Callable[[Path], T], write: Callable[[Path], None]) -> T:
     """Read a file of the cache, after writing it if it is absent or damaged.
 
-    The first call reads it back too, and so gets the same rounding as later ones.
+    The first call reads it back too, and so gets the same rounding as later ones. The
+    file ends in a checksum, which ``read`` must ignore, as MNE does in FIF files.
     """
     path = cache_folder() / name
-    with suppress(Exception):  # a damaged file can cause any error at all
+    with suppress(OSError, ValueError):
+        unseal(path.read_bytes())  # FIF would read a zeroed sector as numbers
         return read(path)
     with atomic_output(path, overwrite=True) as temporary:
         write(temporary)
+        temporary.write_bytes(seal(temporary.read_bytes()))
     return read(path)
 
 

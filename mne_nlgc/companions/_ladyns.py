@@ -18,6 +18,7 @@ from ._signals import Signals, read_all, read_groups
 
 _ENVELOPE_RATE = 100.0  # Hz, as in the paper's simulation
 _MIN_TRIALS = 20
+_MAX_TIMES = 2000
 _MANY_TIMES = 200
 
 
@@ -229,6 +230,11 @@ def _choose_times(
             f"and {decim=}, and at least 3 are needed. The trials run from "
             f"{times[0]:g} to {times[-1]:g}."
         )
+    if n_times > _MAX_TIMES:
+        raise ValueError(
+            f"LaDynS takes at most {_MAX_TIMES:,} times a trial, got {n_times:,}. "
+            "Raise decim, or narrow tmin and tmax."
+        )
     if n_times > _MANY_TIMES:
         warn(
             f"LaDynS will be slow with {n_times} times a trial: its cost grows with "
@@ -241,7 +247,7 @@ def _envelopes(
     signals: Signals, freq: float | None, n_cycles: float, kept: slice
 ) -> np.ndarray:
     """Return the amplitudes, of shape (n_trials, n_signals, n_times)."""
-    n_cycles = check_number("n_cycles", n_cycles, above=0)
+    n_cycles = check_number("n_cycles", n_cycles, above=0, below=1000)
     segments = read_all(signals.stretches, signals.names)
     if freq is None:
         logger.info("Taking the data as amplitude envelopes, since freq is None")

@@ -108,11 +108,15 @@ def test_the_forward_model_is_computed_once(bare_eeg, monkeypatch):
 def test_a_damaged_or_unwritable_cache(tmp_path, monkeypatch):
     def fetch():
         return _cache.cached(
-            "a", lambda path: int(path.read_text()), lambda path: path.write_text("7")
+            "a",
+            lambda path: int(path.read_bytes()[:1]),
+            lambda path: path.write_text("7"),
         )
 
     monkeypatch.setenv("MNE_NLGC_CACHE", str(tmp_path))
     (tmp_path / "a").write_text("junk")
+    assert fetch() == 7
+    (tmp_path / "a").write_bytes(b"0" + (tmp_path / "a").read_bytes()[1:])
     assert fetch() == 7
     monkeypatch.setenv("MNE_NLGC_CACHE", str(tmp_path / "a" / "in a file"))
     with pytest.warns(RuntimeWarning, match="Set MNE_NLGC_CACHE"):
