@@ -45,7 +45,8 @@ def lag_pvalues(observed: Observed, blocks: np.ndarray) -> np.ndarray:
     """
     power = np.einsum("bfii->bfi", blocks).real
     variance = np.einsum("bfi,bfj->fij", power, power) - np.sum(blocks.real**2, axis=0)
-    variance *= len(blocks) / (2 * observed.windows.count)
+    # The squared real part of a block takes one of its degrees of freedom.
+    variance /= 2 * observed.windows.count / len(blocks) - 1
     squares = np.sum(blocks.imag.sum(axis=0) ** 2 / variance.clip(1e-300), axis=0)
     # Neighbouring frequencies of a Hann window share 4/9 of their variance.
     alike = 1 + 2 * (4 / 9) ** 2
