@@ -9,16 +9,23 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
-from mne_nlgc._core._model import Recording
 from mne_nlgc._core.runtime._runner import Runner
 from mne_nlgc._core.spectral import fit_spectral, refit_without
+from mne_nlgc._core.spectral._problem import make_problem
+from mne_nlgc._core.spectral._report import report_links
+from mne_nlgc._core.spectral._search import find_start, follow_route
+from tests.fixtures.toy import (
+    FIELDS,
+    GAIN,
+    N_CHANNELS,
+    N_PATCHES,
+    delayed,
+    links_of,
+    recording_of,
+)
 
-N_CHANNELS, N_PATCHES = 24, 6
-GAIN = np.random.default_rng(0).standard_normal((N_CHANNELS, 2 * N_PATCHES))
-MEMBERS = tuple(np.arange(2 * N_PATCHES).reshape(N_PATCHES, 2))
 
-
-def record(links, *, fields=None, lag=1, n_times=400, seed=10):
+def record(links, *, fields=FIELDS, lag=1, n_times=400, seed=10):
     """Four oscillators, by default the first source of patches 0 to 3, in 4 trials."""
     rng = np.random.default_rng(seed)
     coefs = np.zeros((max(lag, 2), 4, 4))
@@ -28,24 +35,13 @@ def record(links, *, fields=None, lag=1, n_times=400, seed=10):
     x = rng.standard_normal((n_times + 50, 4, 4))
     for t in range(len(coefs), len(x)):
         x[t] += sum(x[t - k] @ a.T for k, a in enumerate(coefs, start=1))
-    fields = GAIN[:, [0, 2, 4, 6]] if fields is None else fields
     data = 0.3 * fields @ x[50:].transpose(1, 2, 0)
-    return Recording(
-        segments=tuple(data + rng.standard_normal(data.shape)),
-        gain=GAIN,
-        members=MEMBERS,
-        sfreq=50.0,
-        band=(0.0, 25.0),
-    )
+    return recording_of(data + rng.standard_normal(data.shape))
 
 
 def fit(recording, n_jobs=1, **options):
     options = {"order": 2, "n_eigenmodes": None, "fdr": 0.001} | options
     return fit_spectral(recording, runner=Runner(n_jobs), **options)
-
-
-def links_of(result):
-    return {tuple(pair) for pair in np.argwhere(result.strength).tolist()}
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +78,7 @@ def test_strength_grows_with_the_link():
 def test_mixed_and_filtered_sources_without_links_give_none(seed):
     """Fields that fit no patch exactly, through a low-pass filter."""
     stray = 0.3 * np.random.default_rng(seed).standard_normal((N_CHANNELS, 4))
-    recording = record({}, fields=GAIN[:, [0, 2, 4, 6]] + stray, seed=seed)
+    recording = record({}, fields=FIELDS + stray, seed=seed)
     filtered = signal.lfilter(*signal.butter(4, 0.5), np.array(recording.segments))
     result = fit(replace(recording, segments=tuple(filtered), band=(0.0, 12.0)))
     assert not links_of(result)
@@ -99,7 +95,7 @@ def test_evidence_grows_with_the_length_of_the_recording():
 def test_gain_with_no_more_sources_than_signals():
     recording = record({(0, 1): 0.4})
     members = tuple(np.arange(4)[:, None])
-    result = fit(replace(recording, gain=GAIN[:, [0, 2, 4, 6]], members=members))
+    result = fit(replace(recording, gain=FIELDS, members=members))
     assert links_of(result) == {(0, 1)}
 
 
@@ -126,7 +122,7 @@ def test_two_signals_in_one_patch_keep_their_own_links():
 
 
 def test_artefact_is_modelled_but_its_link_is_not_reported():
-    fields = GAIN[:, [0, 2, 4, 6]].copy()
+    fields = FIELDS.copy()
     fields[:, 3] = 5 * np.eye(N_CHANNELS)[7]  # one bad channel
     result = fit(record({(0, 1): 0.4, (3, 2): 0.4}, fields=fields))
     assert links_of(result) == {(0, 1)}
@@ -140,6 +136,36 @@ def test_link_that_fits_as_well_reversed_has_no_direction():
     result = fit(replace(recording, band=(6.5, 8.5)))
     assert not links_of(result)
     assert np.argwhere(result.undirected).tolist() == [[0, 1], [1, 0]]
+
+
+def test_link_whose_end_could_lie_in_either_of_two_patches_is_withheld():
+    gain = GAIN.copy()
+    gain[:, 8:10] = gain[:, :2]
+    result = fit(replace(record({(0, 1): 0.4, (2, 3): 0.4}), gain=gain))
+    assert links_of(result) == {(2, 3)}
+    assert result.withheld.reason == "place" and not result.undirected.any()
+
+
+def test_link_that_another_could_replace_is_withheld():
+    """Signal 1 all but repeats signal 0, so either could be what drives signal 2."""
+    links = {(0, 1): (8.0, 1), (1, 2): (0.025, 1)}
+    result = fit(delayed(links, fields=FIELDS * [1, 0.125, 1, 1]))
+    assert links_of(result) == {(0, 1)}
+    assert (result.withheld.target, result.withheld.reason) == (2, "rival")
+
+
+def test_among_misfit_a_loose_signal_gives_no_direction():
+    fields = FIELDS.copy()
+    fields[:, 0] += 0.2 * np.random.default_rng(10).standard_normal(N_CHANNELS)
+    recording = record({(0, 1): 0.4, (2, 3): 0.4}, fields=fields)
+    start = find_start(make_problem(recording, order=2, n_modes=None), 2)
+    ends = [follow_route(start, "sparse")]
+    fitting, misfitting = (
+        report_links(replace(start, misfit=misfit), ends, 50.0, 0.001, 0.001, Runner(1))
+        for misfit in (False, True)
+    )
+    assert links_of(fitting) == {(0, 1), (2, 3)}
+    assert links_of(misfitting) == {(2, 3)} and misfitting.undirected[0, 1]
 
 
 def test_aic_finds_a_long_lag():
