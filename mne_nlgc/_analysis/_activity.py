@@ -100,8 +100,8 @@ def compute_source_activity(
     """Estimate the activity of each patch from the fitted model and a recording.
 
     The estimate is the mean given the whole of each trial or stretch: by the Kalman
-    smoother for ``method="em"``, and by a Wiener filter over the analysed band for
-    ``method="spectral"``. The first and last few samples are the least certain.
+    smoother for the published method, and by a Wiener filter over the analysed band
+    for the others. The first and last few samples are the least certain.
 
     Parameters
     ----------

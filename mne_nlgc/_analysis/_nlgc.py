@@ -86,8 +86,8 @@ def compute_nlgc(
         by Akaike's criterion.
     fmin, fmax : float | None
         The band in Hz. None takes the filter settings in ``inst.info``, cut further
-        where the spectrum shows a filter, and at half the model's rate. ``"em"``
-        filters the data to the band.
+        where the spectrum shows a filter, and at half the model's rate. The published
+        procedure filters the data to the band.
     sfreq : float | None
         The model's rate in Hz, to which the data are resampled. None takes
         ``max(50, 2 * fmax)``. Data of up to 100 Hz keep their own rate if ``order``

@@ -135,9 +135,9 @@ def check_surrogates(
     show that a link has the right ends or the right direction.
 
     Areas that are truly linked stay correlated at zero lag in a surrogate, since no
-    check can tell that from mixing. The EM and two-stage methods, which have no lag
-    test, report such correlation as links, so for them the check errs on the side of
-    doubt: compare the deviances too.
+    check can tell that from mixing. The published and the two-stage methods, which have
+    no lag test, report such correlation as links, so for them the check errs on the
+    side of doubt: compare the deviances too.
     """
     with log_level(verbose):
         n_surrogates = check_int("n_surrogates", n_surrogates)

@@ -40,6 +40,7 @@ _OPTIONS = (
     "picks",
     "rank",
     "fdr",
+    "loadings",
     "penalty",
     "subjectsdir",
     "montage",
