@@ -55,6 +55,10 @@ def test_independent_sources_give_no_link():
     assert links(analyse(simulate(11, coupling=0)[0])) == []
 
 
+def test_a_heavy_penalty_gives_no_false_link(learnt):
+    assert links(analyse(learnt[1], penalty=0.5)) == links(learnt[0])
+
+
 def test_units_and_the_order_of_channels_do_not_matter(learnt):
     con, (data, gain, _, patches), _ = learnt
     other = analyse((1e-12 * data[::-1], 1e3 * gain[::-1], 1e-24, patches))
@@ -133,6 +137,7 @@ def test_published_model_warns_only_if_the_data_contradict_it(learnt):
         (dict(method="spectral"), "loadings is an option of method='em'"),
         (dict(innovations="block"), "innovations is an option of loadings='eigenm"),
         (dict(penalty_norm="l2"), "penalty_norm is an option of loadings='eigenm"),
+        (dict(penalty=3), "penalty must be above 0 and below 1"),
         (dict(lag_alpha=2), "lag_alpha must be above 0 and below 1"),
     ],
 )

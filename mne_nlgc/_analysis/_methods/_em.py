@@ -161,6 +161,8 @@ class LearntEM(EM):
                     f"{name} is an option of loadings='eigenmodes', and "
                     "loadings='learnt' has no use for it. Leave it out."
                 )
+        if method.penalty != "cv":  # it is on the scale of a correlation
+            check_number("penalty", method.penalty, above=0, below=1)
         return replace(
             method,
             lag_alpha=None if alpha is None else check_probability("lag_alpha", alpha),

@@ -77,7 +77,9 @@ def fit_learnt(
         order, penalty, best_penalty, best_order
     )
     (learnt, scaled), objective = learn(n_lags), pose(n_lags, weight)
-    task = objective, learnt.states, _TOLERANCE, _MAX_STEPS
+    # De-biasing magnifies what the ascent leaves undone, by the square of the penalty.
+    tolerance = _TOLERANCE * min(1, 4 / objective.n_samples / weight**2)
+    task = objective, learnt.states, tolerance, _MAX_STEPS
     ascent = runner.once("Fitting the full model", ascend, *task)
     states = ascent.states
     full = freeze(objective, states)

@@ -42,7 +42,7 @@ def lag_pvalues(
     shared = (fourier @ fourier.conj().mT).real
     power = shared.diagonal(0, 1, 2)
     variance = power[:, None] * power[..., None]
-    weights = predicted / np.maximum(variance - shared**2, 1e-9 * variance)
+    weights = predicted / np.maximum(variance - shared**2, 1e-9 * variance + 1e-100)
     scores = np.einsum("fij,fib,fjb->bij", weights, fourier.imag, fourier.real)
     scores = scores + scores.mT
     error = scores.std(axis=0, ddof=1) / np.sqrt(len(scores))

@@ -47,37 +47,44 @@ def fit_without(full: FullFit, absent: np.ndarray) -> tuple[Ascent, np.ndarray]:
 
     Also returns the full fit's posterior covariance of those links' coefficients.
     """
-    states, information = full.states, full.information
+    objective, states = full.objective, full.states
     held = np.zeros(states.coefs.shape, bool)
-    held[:, : full.objective.order] = absent[:, None]
+    held[:, : objective.order] = absent[:, None]
     indices = states.fields.size + np.flatnonzero(held)
-    position = states.ravel()
-    units = np.arange(len(position)) == indices[:, None]
-    columns = np.array([information.solve(unit) for unit in units.astype(float)])
-    cov = columns[:, indices]
-    follow = np.linalg.solve(cov, columns).T
+    holding, position = _Holding(full.information, indices), states.ravel()
+    cov = holding.cov
+    expected = position[indices] @ np.linalg.solve(cov, position[indices]) / 2
+    start = states.unravel(holding.constrain(position))
+    if expected > _STRONG:
+        cut = replace(states, coefs=states.coefs * ~held)
+        start = max(start, cut, key=lambda one: _value(objective, one))
+    limits = max(_TOLERANCE, _SHARE * expected), _MAX_STEPS
+    reduced = ascend(objective, start, *limits, holding.solve)
+    if not reduced.converged:  # it has gone too far for the full fit's curvature
+        holding = _Holding(objective.information(reduced.states), indices)
+        reduced = ascend(objective, reduced.states, *limits, holding.solve)
+    return reduced, cov
 
-    def constrain(vector: np.ndarray) -> np.ndarray:
-        """Move the links to zero, and let all else follow along the curvature."""
-        vector = vector - follow @ vector[indices]
-        vector[indices] = 0
+
+class _Holding:
+    """The curvature with the parameters at ``indices`` held at zero."""
+
+    def __init__(self, information: Information, indices: np.ndarray) -> None:
+        self.information, self.indices = information, indices
+        units = np.arange(information.states.ravel().size) == indices[:, None]
+        columns = np.array([information.solve(unit) for unit in units.astype(float)])
+        self.cov = columns[:, indices]
+        self.follow = np.linalg.solve(self.cov, columns).T
+
+    def constrain(self, vector: np.ndarray) -> np.ndarray:
+        """Move them to zero, and let all else follow."""
+        vector = vector - self.follow @ vector[self.indices]
+        vector[self.indices] = 0
         return vector
 
-    expected = position[indices] @ np.linalg.solve(cov, position[indices]) / 2
-    start = constrain(position)
-    if expected > _STRONG:
-        start = max(
-            (start, position * ~units.any(axis=0)),
-            key=lambda vector: _value(full.objective, states.unravel(vector)),
-        )
-    reduced = ascend(
-        full.objective,
-        states.unravel(start),
-        max(_TOLERANCE, _SHARE * expected),
-        _MAX_STEPS,
-        lambda slope: constrain(information.solve(slope)),
-    )
-    return reduced, cov
+    def solve(self, slope: np.ndarray) -> np.ndarray:
+        """Return the Newton step of the other parameters."""
+        return self.constrain(self.information.solve(slope))
 
 
 def _value(objective: Objective, states: States) -> float:
