@@ -82,8 +82,8 @@ def compute_nlgc(
         :doc:`/method`), and ``"em"`` takes 4.
     order : "auto" | int | "aic"
         Lags of a link, in samples of the model's rate. ``"auto"`` allows any delay up
-        to 200 ms; in the published procedure it means 2. ``"aic"`` chooses the number
-        by Akaike's criterion.
+        to 200 ms; in the published procedure it means 2, and with learnt loadings 3.
+        ``"aic"`` chooses the number by Akaike's criterion.
     fmin, fmax : float | None
         The band in Hz. None takes the filter settings in ``inst.info``, cut further
         where the spectrum shows a filter, and at half the model's rate. The published
@@ -91,7 +91,7 @@ def compute_nlgc(
     sfreq : float | None
         The model's rate in Hz, to which the data are resampled. None takes
         ``max(50, 2 * fmax)``. Data of up to 100 Hz keep their own rate if ``order``
-        is given, and in the published procedure.
+        is given, and with ``method="em"``.
     picks : str | array-like | slice | None
         Channels by name, type or index; None takes all MEG and EEG. Those that the
         data, the forward model or the covariance lacks or marks as bad are left out.

@@ -52,7 +52,8 @@ def test_finds_the_sources_and_their_links(learnt):
 
 
 def test_independent_sources_give_no_link():
-    assert links(analyse(simulate(11, coupling=0)[0])) == []
+    con = analyse(simulate(11, coupling=0)[0], order="auto")
+    assert links(con) == [] and con.fit.order == 3
 
 
 def test_a_heavy_penalty_gives_no_false_link(learnt):

@@ -165,23 +165,20 @@ class LearntEM(EM):
             check_number("penalty", method.penalty, above=0, below=1)
         return replace(
             method,
+            order=learnt.DEFAULT_ORDER if self.order == "auto" else method.order,
             lag_alpha=None if alpha is None else check_probability("lag_alpha", alpha),
         )
 
     @property
-    def _order(self) -> int | str:
-        return learnt.DEFAULT_ORDER if self.order == "auto" else self.order
-
-    @property
     def requirements(self) -> DataRequirements:
-        n_lags = em.longest_order(self._order)
+        n_lags = em.longest_order(self.order)
         return DataRequirements(
             n_lags=n_lags, n_samples=lambda n_dims: em.required_samples(n_dims, n_lags)
         )
 
     def check_memory(self, prepared: Prepared, n_workers: int) -> None:
         settings = prepared.settings
-        size = learnt.required_memory(settings.rank, self._order, settings.n_samples)
+        size = learnt.required_memory(settings.rank, self.order, settings.n_samples)
         check_memory(
             size * n_workers,
             f"An EM model of {settings.n_samples} samples with order={self.order!r}",
@@ -191,7 +188,7 @@ class LearntEM(EM):
     def fit(self, prepared: Prepared, runner: Runner) -> NetworkFit:
         return learnt.fit_learnt(
             prepared.recording,
-            order=self._order,
+            order=self.order,
             n_eigenmodes=prepared.settings.n_eigenmodes,
             fdr=self.fdr,
             penalty=self.penalty,
