@@ -1,6 +1,9 @@
 """Builds the manual, with no network: see contributing.rst."""
 
+import inspect
 import os
+import re
+import sys
 import warnings
 from pathlib import Path
 
@@ -16,10 +19,12 @@ author = "The mne-nlgc developers"
 copyright = author
 release = mne_nlgc.__version__
 
+sys.path.append(str(Path(__file__).parent / "_extensions"))
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "numpydoc",
+    "outside_links",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build"]
@@ -29,6 +34,27 @@ autodoc_typehints = "none"  # the docstrings give the types, with shapes and uni
 toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = "all"  # link only the types that have an alias
+
+
+def type_aliases():
+    """Return the full name of each type that a docstring may link to."""
+    modules = [mne_nlgc]
+    modules += filter(inspect.ismodule, map(mne_nlgc.__getattr__, mne_nlgc.__all__))
+    ours = {
+        name: f"~{module.__name__}.{name}"
+        for module in modules
+        for name in module.__all__
+        if inspect.isclass(getattr(module, name))
+    }
+    sources = Path(mne_nlgc.__file__).parent.rglob("*.py")
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    theirs = re.findall(r"\b(?:mne\w*|pandas|matplotlib)(?:\.\w+)+", text)
+    return ours | {name: name for name in theirs}
+
+
+numpydoc_xref_aliases = type_aliases()
 
 
 def tutorials_without_data():
@@ -45,7 +71,7 @@ def tutorials_without_data():
         return ours.is_absolute() and any(ours.glob(pattern))  # each runs in its folder
 
     has_data = {
-        "20_real_eeg": in_folder("eeg/rest_eyesclosed_raw.fif") or has_runs([3], [2]),
+        "20_real_eeg": in_folder("motor/S002R07.edf") or has_runs([2], [3, 7]),
         "72_motor_study": in_folder("motor/*.edf")
         or has_runs([1, 2, 3, *range(5, 14)], [3, 7]),
         "74_rest_and_arithmetic": in_folder("arithmetic/*"),

@@ -1,8 +1,11 @@
 __all__ = [
     "DirectedConnectivity",
     "FlowConnectivity",
+    "LatentModel",
     "NLGCConnectivity",
+    "NetworkFit",
     "Patches",
+    "Sensors",
     "SourceActivity",
     "ROIConnectivity",
     "companions",
@@ -33,8 +36,10 @@ from ._analysis._nlgc import compute_nlgc, compute_nlgc_array
 from ._analysis._two_stage import compute_two_stage_gc
 from ._anatomy._patches import Patches
 from ._anatomy._template import fit_template_head
+from ._core._model import LatentModel, NetworkFit
 from ._prepare._delays import estimate_channel_delays
 from ._prepare._eigenmodes import make_patches
+from ._prepare._whitening import Sensors
 from ._results._directed import DirectedConnectivity
 from ._results._flow import FlowConnectivity
 from ._results._io import read_nlgc

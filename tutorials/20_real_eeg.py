@@ -1,97 +1,117 @@
 """
-Resting EEG
-===========
+Real EEG, from a file to a checked result
+=========================================
 
-One minute of 64-channel EEG with the eyes closed, from subject 3 of the PhysioNet EEG
-Motor Movement/Imagery data (Schalk et al., 2004; Goldberger et al., 2000).
+One person opens and closes the left or right fist, in two runs of two minutes. We find
+the links in the first run, and then ask whether the second run agrees.
 
-The recording comes from the folder that the environment variable ``MNE_NLGC_DATA``
-names, if that has it. Otherwise ``mne.datasets.eegbci`` downloads it once.
+The recordings have 64 channels. They are subject 2 of the PhysioNet EEG Motor
+Movement/Imagery data (Schalk et al., 2004; Goldberger et al., 2000).
 """
 
 # %%
-# The recording and the head
-# --------------------------
-# This person has no MRI, so the electrodes sit at standard positions on a template
-# head. Expect a source to be misplaced by a patch or so.
+# The recordings
+# --------------
+# ``mne.datasets.eegbci`` downloads the two files once, about 5 MB. If the environment
+# variable ``MNE_NLGC_DATA`` names a folder that has them, they are read from there.
 
 import os
 from pathlib import Path
 
 import mne
+import numpy as np
 
 import mne_nlgc
 from mne_nlgc import diagnostics
 
 mne.set_log_level("warning")
-file = Path(os.environ.get("MNE_NLGC_DATA", "")) / "eeg" / "rest_eyesclosed_raw.fif"
-if not file.is_file():
-    (file,) = mne.datasets.eegbci.load_data(3, 2, update_path=False)
-raw = mne.io.read_raw(file, preload=True)
-head = mne_nlgc.fit_template_head(raw.info)
-forward, subjects_dir = head.forward, head.subjects_dir
-print(head)
+files = sorted(Path(os.environ.get("MNE_NLGC_DATA", "")).glob("motor/S002R0[37].edf"))
+if len(files) < 2:
+    files = mne.datasets.eegbci.load_data(2, [3, 7], update_path=False)
+runs = [mne.io.read_raw(file, preload=True) for file in files]
 
 # %%
-# Preparation
-# -----------
-# A high-pass filter takes out the drifts. Do not narrow the data to one rhythm:
-# direction is read from how the phase changes across frequencies, and a narrow band
-# shows little of that. In a study of your own, also mark bad channels and spans.
-#
-# EEG has no empty room. An ad hoc covariance says only that all electrodes are equally
-# noisy, and the level is fitted.
+# The head
+# --------
+# This person has no MRI, and the files have no electrode positions. So the electrodes
+# are placed on a :term:`template head` by their names. The analysis does that by
+# itself, but look at the outcome once for each cap.
 
-raw.filter(1.0, None)
-noise_cov = mne.make_ad_hoc_cov(raw.info)
-raw.compute_psd(fmax=25).plot(average=True)
+mne_nlgc.fit_template_head(runs[0].info).plot()
 
 # %%
-# The network
-# -----------
-# The model runs at 50 Hz, so that its two lags span 40 ms. Pairs that are coupled in a
-# direction that the data cannot tell are drawn without an arrowhead.
+# Cleaning
+# --------
+# A high-pass filter takes out the drift, and a projector takes out the blinks. Do not
+# narrow the data to one rhythm. Direction shows in how the phase changes with
+# frequency, and a narrow band hides that. In a study of your own, also mark bad
+# channels and spans.
 
-con = mne_nlgc.compute_nlgc(raw, forward, noise_cov, subjects_dir=subjects_dir)
-print(con)
+for raw in runs:
+    raw.filter(1.0, None)
+    blinks, _ = mne.preprocessing.compute_proj_eog(
+        raw, ch_name="Fp1.", n_eeg=1, reject=None, no_proj=True
+    )
+    raw.add_proj(blinks)
+
+# %%
+# The links
+# ---------
+# The log says what was assumed. It also shows that this amplifier sampled its channels
+# one after another, and that the :ref:`delays <channel-delays>` were corrected.
+
+first = mne_nlgc.compute_nlgc(runs[0], verbose=True)
+
+# %%
+# An arrow is a :term:`link`. A dashed line is an :term:`undirected pair`: the two
+# patches are coupled, but the data cannot tell which one leads.
+
 # sphinx_gallery_thumbnail_number = 2
-con.plot_brain(subjects_dir=subjects_dir, backend="matplotlib")
+first.plot_brain(backend="matplotlib")
 
 # %%
-# Why so few links?
-# -----------------
-# On a minute of resting EEG, expect few arrows or none. The model does hold links
-# between its signals, but other models fit as well with other links. ``fit.support`` is
-# the probability that the model joins two patches, and a link needs 0.8.
+# The table gives the frequency that carries each coupling, and its delay. For a narrow
+# rhythm such as alpha, the delay is :ref:`known only up to half cycles <link-delay>`.
 
-for level in (0.25, 0.5, 0.8):
-    print(f"Pairs with a support of {level} or more:", (con.fit.support >= level).sum())
+columns = ["source_region", "target_region", "directed", "peak_freq", "delay_ms"]
+first.to_data_frame(undirected=True)[columns].round(1)
 
 # %%
-# How sure is each place?
-# -----------------------
-# Real sources fit no patch exactly. ``looseness`` is the power of a signal's field
-# outside its patch over that inside, and ``certainty`` the probability of that patch.
-# Signals that fit none, such as the eyes, stay in the model, but their links are not
-# reported.
-
-signals = con.signals_to_data_frame()
-signals[["region", "fits_patch", "certainty", "looseness"]].round(2).head(10)
-
-# %%
-# Does the model fit?
-# -------------------
-# A few dozen signals do not describe a brain in full, so on real data the residuals are
-# seldom white. Look at where the misfit lies, and at its size.
-
-check = diagnostics.check_fit(con, raw)
-print(check)
-check.plot()
-
-# %%
-# What this shows
+# Does it repeat?
 # ---------------
-# One minute of one person on a template head shows how the analysis runs, and no more.
-# No link is no evidence of absence: :doc:`/accuracy` says what such a recording can
-# show. Where you do get links, keep those that survive ``n_resamples`` and the
-# surrogates of :doc:`60_checking_a_fit`, and draw conclusions from regions and groups.
+# A small p-value does not promise that a link will come back. The second run is the
+# real test.
+
+second = mne_nlgc.compute_nlgc(runs[1])
+second.plot_brain(backend="matplotlib")
+
+# %%
+# We compare the arrows, and count the pairs that are coupled in both runs, whatever
+# their direction.
+
+print(diagnostics.compare_results(first, second)[["source", "target", "status"]])
+
+coupled = []
+for con in (first, second):
+    table = con.to_data_frame(undirected=True)
+    coupled.append({frozenset(pair) for pair in zip(table.source, table.target)})
+print("Coupled pairs in each run:", [len(pairs) for pairs in coupled])
+print("In both:", len(coupled[0] & coupled[1]))
+
+# %%
+# On real EEG, few single arrows recur. Report only what does. :doc:`/accuracy` has the
+# figures for more people.
+#
+# The flow
+# --------
+# The :term:`flow` has a value for every pair of patches, with no threshold to pass or
+# miss. That makes it the better measure for comparing recordings.
+
+flows = [mne_nlgc.compute_flow(raw) for raw in runs]
+r = np.corrcoef([flow.get_data("raveled") for flow in flows])[0, 1]
+print(f"The flows of the two runs correlate at r = {r:.2f}")
+flows[0].plot_brain(backend="matplotlib")
+
+# %%
+# Red cortex leads on the whole, and blue cortex follows. :doc:`72_motor_study` goes on
+# to a group of people, and :doc:`60_checking_a_fit` shows more checks.
