@@ -11,6 +11,7 @@ from pathlib import Path
 os.environ.setdefault("MNE_USE_NUMBA", "false")
 
 import mne  # noqa: E402
+from numpydoc.xref import DEFAULT_LINKS  # noqa: E402
 
 import mne_nlgc  # noqa: E402
 
@@ -51,7 +52,8 @@ def type_aliases():
     sources = Path(mne_nlgc.__file__).parent.rglob("*.py")
     text = "".join(path.read_text(encoding="utf-8") for path in sources)
     theirs = re.findall(r"\b(?:mne\w*|pandas|matplotlib)(?:\.\w+)+", text)
-    return ours | {name: name for name in theirs}
+    # numpydoc's own aliases lead to manuals that only a download could reach.
+    return ours | {name: name for name in [*theirs, *DEFAULT_LINKS]}
 
 
 numpydoc_xref_aliases = type_aliases()

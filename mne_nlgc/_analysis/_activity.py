@@ -101,7 +101,9 @@ def compute_source_activity(
 
     The estimate is the mean given the whole of each trial or stretch: by the Kalman
     smoother for the published method, and by a Wiener filter over the analysed band
-    for the others. The first and last few samples are the least certain.
+    for the others. The first and last few samples are the least certain. After a fit
+    against a free :term:`background`, the estimate is a beamformer's output, and
+    includes some of that background.
 
     Parameters
     ----------
@@ -123,6 +125,13 @@ def compute_source_activity(
     -------
     activity : SourceActivity
         Its ``data`` are arrays, and ``to_stc()`` gives an :class:`mne.SourceEstimate`.
+
+    Examples
+    --------
+    >>> activity = mne_nlgc.compute_source_activity(con, raw, forward)
+    >>> activity.data[0].shape  # patches and times of the first unbroken stretch
+    (24, 1500)
+    >>> stc = activity.to_stc()
     """
     check_type("con", con, NLGCConnectivity, "the result of compute_nlgc")
     if con.method not in NLGC_METHODS or con.sensors is None:

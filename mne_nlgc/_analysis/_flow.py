@@ -94,14 +94,19 @@ def compute_flow(
     --------
     compute_nlgc : The few links that hold given all other signals.
 
+    References
+    ----------
+    * Geweke (1982). Measurement of linear dependence and feedback between multiple time
+      series. Journal of the American Statistical Association 77, 304-313.
+    * Winkler et al. (2016). Validity of time reversal for testing Granger causality.
+      IEEE Transactions on Signal Processing 64, 2746-2760.
+
     Examples
     --------
-    >>> from mne_nlgc.simulation import make_template_head, simulate_network
-    >>> forward = make_template_head(picks="mag", spacing="ico3").forward
-    >>> truth = simulate_network(forward, links=[(5, 60)], random_state=0)
-    >>> flow = compute_flow(truth.inst, forward, truth.noise_cov, verbose="error")
-    >>> print(flow.to_data_frame().loc[0, ["source_index", "target_index"]].values)
-    [5 60]
+    >>> flow = mne_nlgc.compute_flow(raw, forward, noise_cov, patches="ico0")
+    >>> flow.to_data_frame()[["source_index", "target_index"]].head(1)
+       source_index  target_index
+    0             5            17
     """
     with log_level(verbose):
         check_running(n_jobs)

@@ -54,7 +54,7 @@ def compute_nlgc(
 
     Network Localized Granger Causality (Soleimani et al., 2022) fits the sources and
     their links in one model, and tests each link against the model without it.
-    :doc:`/preparing` says what to do to the data first, and what is done for you.
+    :doc:`/preparing` says what to do to the data first.
 
     Parameters
     ----------
@@ -159,6 +159,21 @@ def compute_nlgc(
     --------
     compute_nlgc_array : The same for arrays, and so for any source space.
     compute_two_stage_gc : An inverse solution first, and Granger causality after it.
+
+    References
+    ----------
+    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
+      application to MEG directional functional connectivity analysis. NeuroImage.
+      https://doi.org/10.1016/j.neuroimage.2022.119496
+    * Winkler et al. (2016). Validity of time reversal for testing Granger causality.
+      IEEE Transactions on Signal Processing 64, 2746-2760.
+
+    Examples
+    --------
+    >>> con = mne_nlgc.compute_nlgc(raw, forward, noise_cov, patches="ico0")
+    >>> con.to_data_frame()[["source_index", "target_index"]]
+       source_index  target_index
+    0             5            17
     """
     with log_level(verbose):
         check_running(n_jobs, checkpoint)
@@ -276,6 +291,24 @@ def compute_nlgc_array(
     con : NLGCConnectivity
         The network, indexed ``[source, target]``. It has no cortex, and so neither
         labels, ROIs nor a brain plot.
+
+    References
+    ----------
+    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
+      application to MEG directional functional connectivity analysis. NeuroImage.
+      https://doi.org/10.1016/j.neuroimage.2022.119496
+
+    Examples
+    --------
+    Three hidden signals reach ten channels, and the first drives the second.
+
+    >>> rng = np.random.default_rng(0)
+    >>> signals, gain = rng.normal(size=(3, 2000)), rng.normal(size=(10, 3))
+    >>> signals[1, 1:] += 0.6 * signals[0, :-1]
+    >>> data = gain @ signals + rng.normal(size=(10, 2000))
+    >>> con = mne_nlgc.compute_nlgc_array(data, gain, 1.0, [0, 1, 2], order=2)
+    >>> np.argwhere(con.get_data("dense"))
+    array([[0, 1]])
     """
     with log_level(verbose):
         check_running(n_jobs, checkpoint)

@@ -91,6 +91,20 @@ def compute_two_stage_gc(
     See Also
     --------
     compute_nlgc : Sources and links in one model.
+
+    References
+    ----------
+    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
+      application to MEG directional functional connectivity analysis. NeuroImage.
+      https://doi.org/10.1016/j.neuroimage.2022.119496
+
+    Examples
+    --------
+    >>> two_stage = mne_nlgc.compute_two_stage_gc(
+    ...     raw, forward, noise_cov, patches="ico0", n_eigenmodes=1, inverse="dspm"
+    ... )
+    >>> print(two_stage.get_data("dense")[5, 17] > 0)
+    True
     """
     with log_level(verbose):
         check_running(n_jobs)

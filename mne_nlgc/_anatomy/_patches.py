@@ -134,10 +134,7 @@ class Patches:
 
         Examples
         --------
-        >>> import mne_nlgc
-        >>> head = mne_nlgc.simulation.make_template_head(picks="mag", spacing="ico2")
-        >>> patches = mne_nlgc.make_patches(head.forward, verbose="error")
-        >>> fig = patches.plot(hemi="lh", show=False)
+        >>> fig = con.patches.plot(hemi="lh", show=False)
         """
         from ..viz._patches import draw_patches
 

@@ -89,8 +89,6 @@ class TemplateHead:
 
         Examples
         --------
-        >>> import mne_nlgc
-        >>> head = mne_nlgc.simulation.make_template_head(picks="mag", spacing="ico2")
         >>> fig = head.plot(show=False)
         """
         from ..viz._sensors import draw_sensors
@@ -154,10 +152,17 @@ def fit_template_head(
         The forward solution, whose channels have the recording's names, and the
         folder of its subject.
 
+    References
+    ----------
+    * Fischl et al. (1999). High-resolution intersubject averaging and a coordinate
+      system for the cortical surface. Human Brain Mapping 8, 272-284.
+
     Examples
     --------
-    >>> head = fit_template_head(raw.info)  # doctest: +SKIP
-    >>> con = compute_nlgc(raw, head.forward)  # doctest: +SKIP
+    >>> cap = mne.channels.make_standard_montage("biosemi32").ch_names
+    >>> head = mne_nlgc.fit_template_head(mne.create_info(cap, 250.0, "eeg"))
+    >>> head.forward["nchan"], head.subject
+    (32, 'fsaverage5')
     """
     check_type("info", info, mne.Info, "an mne.Info, such as raw.info")
     with log_level(verbose):

@@ -119,33 +119,90 @@ class LatentModel:
     groups: np.ndarray | None = None
 
     def transfer(self, freqs: np.ndarray) -> np.ndarray:
-        """Return ``H`` at ``freqs`` (Hz), indexed ``[freq, target, source]``."""
+        """Return the transfer function ``H`` of the signals.
+
+        Parameters
+        ----------
+        freqs : ndarray, shape (n_freqs,)
+            In Hz.
+
+        Returns
+        -------
+        transfer : ndarray, shape (n_freqs, n_signals, n_signals)
+            Indexed ``[freq, target, source]``.
+        """
         lags = np.arange(1, len(self.coefs) + 1)
         delay = np.exp(-2j * np.pi * np.outer(freqs, lags) / self.sfreq)
         lagged = np.tensordot(delay, self.coefs, 1)
         return np.linalg.inv(np.eye(len(self.patches)) - lagged)
 
     def levels(self, freqs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return ``scale`` and ``noise`` at ``freqs`` (Hz), interpolated in logs."""
+        """Return ``scale`` and ``noise`` at any frequencies, interpolated in logs.
+
+        Parameters
+        ----------
+        freqs : ndarray, shape (n_freqs,)
+            In Hz.
+
+        Returns
+        -------
+        scale : ndarray, shape (n_freqs,)
+            The power gain of the common filter.
+        noise : ndarray, shape (n_freqs, n_model_dims)
+            The power that no signal carries.
+        """
         known = np.log(np.column_stack([self.scale, self.noise]))
         wanted = np.exp([np.interp(freqs, self.freqs, column) for column in known.T])
         return wanted[0], wanted[1:].T
 
     def spectrum(self, freqs: np.ndarray) -> np.ndarray:
-        """Return the cross-spectrum of the model's dimensions at ``freqs`` (Hz)."""
+        """Return the cross-spectrum that the model predicts.
+
+        Parameters
+        ----------
+        freqs : ndarray, shape (n_freqs,)
+            In Hz.
+
+        Returns
+        -------
+        spectrum : ndarray, shape (n_freqs, n_model_dims, n_model_dims)
+            Of ``projection @ whitened_data``.
+        """
         response = self.topographies @ self.transfer(freqs)
         spectrum = response @ self.innovation_cov @ response.conj().mT
         scale = self.levels(freqs)[0][:, None, None]
         return scale * (spectrum + self.noise_spectrum(freqs))
 
     def noise_spectrum(self, freqs: np.ndarray) -> np.ndarray:
-        """Return the part of the cross-spectrum that no signal carries, unscaled."""
+        """Return the part of the cross-spectrum that no signal carries.
+
+        Parameters
+        ----------
+        freqs : ndarray, shape (n_freqs,)
+            In Hz.
+
+        Returns
+        -------
+        spectrum : ndarray, shape (n_freqs, n_model_dims, n_model_dims)
+            Before it is multiplied by ``scale``.
+        """
         if self.background is not None:
             return self.background[self._nearest(freqs)]
         return self.levels(freqs)[1][..., None] * np.eye(len(self.topographies))
 
     def noise_filters(self, freqs: np.ndarray) -> np.ndarray:
-        """Return ``C' inv(noise_spectrum)``, shape (n_freqs, n_signals, n_dims)."""
+        """Return the spatial filters that best see each signal through the noise.
+
+        Parameters
+        ----------
+        freqs : ndarray, shape (n_freqs,)
+            In Hz.
+
+        Returns
+        -------
+        filters : ndarray, shape (n_freqs, n_signals, n_model_dims)
+            ``C' inv(noise_spectrum)``.
+        """
         if self.background is not None:
             filters = np.linalg.solve(self.background, self.topographies[None]).mT
             return filters[self._nearest(freqs)]
@@ -219,7 +276,8 @@ class NetworkFit:
     carrier : ndarray, shape (n_patches, n_patches, 3) | None
         The lowest, the strongest and the highest frequency that carries it, in Hz.
     withheld : Withheld | None
-        The strongest coupling that is not reported.
+        The strongest coupling that is not reported: its ``source`` and ``target``
+        patches, and as ``reason`` the first test that it failed.
     found, reversed : ndarray | None
         Share of the resampled fits that found each link, and that found only its
         reverse.

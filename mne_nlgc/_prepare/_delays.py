@@ -72,8 +72,15 @@ def estimate_channel_delays(
 
     Examples
     --------
-    >>> delays = mne_nlgc.estimate_channel_delays(raw)  # doctest: +SKIP
-    >>> mne.viz.plot_topomap(1e3 * delays, raw.info)  # doctest: +SKIP
+    Twelve electrodes see the same twelve sources, and the first is 2 ms late.
+
+    >>> rng = np.random.default_rng(0)
+    >>> data = rng.normal(size=(12, 12)) @ rng.normal(size=(12, 20000))
+    >>> data[0] = np.roll(data[0], 1)
+    >>> eeg = mne.io.RawArray(1e-5 * data, mne.create_info(12, 500.0, "eeg"))
+    >>> delays = mne_nlgc.estimate_channel_delays(eeg)
+    >>> print(f"{1e3 * (delays[0] - delays[1]):.0f} ms")
+    2 ms
     """
     with log_level(verbose):
         instances = list_instances(inst)

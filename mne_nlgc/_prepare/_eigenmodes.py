@@ -64,6 +64,18 @@ def make_patches(
     patches : Patches
         To inspect, or to pass to :func:`compute_nlgc`, which keeps the regions, their
         names and any ``n_eigenmodes``, and finds the eigenmodes for its own channels.
+
+    References
+    ----------
+    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
+      application to MEG directional functional connectivity analysis. NeuroImage.
+      https://doi.org/10.1016/j.neuroimage.2022.119496
+
+    Examples
+    --------
+    >>> patches = mne_nlgc.make_patches(forward, patches="ico0")
+    >>> len(patches), patches.names[5]
+    (24, 'patch05-lh')
     """
     with log_level(verbose), single_thread():
         check_forward(forward)

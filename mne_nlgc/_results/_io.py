@@ -167,6 +167,12 @@ def read_nlgc(fname: PathLike) -> Any:
     ------
     ValueError
         If the file is damaged, foreign, too large, or of a newer format.
+
+    Examples
+    --------
+    >>> con.save("example-nlgc.nc")
+    >>> mne_nlgc.read_nlgc("example-nlgc.nc").get_data("dense").shape
+    (24, 24)
     """
     attrs, variables = _load_group(fname)
     module, name = _KINDS[attrs["kind"]]

@@ -169,7 +169,7 @@ class NLGCConnectivity(DirectedConnectivity):
             A FreeSurfer annotation (``"aparc"`` is Desikan-Killiany), or the regions.
         subjects_dir : path-like | None
             The FreeSurfer subjects folder, for an annotation. None takes MNE's
-            ``SUBJECTS_DIR``.
+            ``SUBJECTS_DIR``. The template head needs none.
         subject : str | None
             The subject, needed only if the forward solution did not name one.
         groups : None | "lobes" | "hemispheres" | dict

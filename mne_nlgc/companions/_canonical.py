@@ -155,6 +155,21 @@ def compute_canonical_gc(
     See Also
     --------
     compute_ladyns, compute_transfer_entropy
+
+    References
+    ----------
+    * Ashrafulla et al. (2013). Canonical Granger causality between regions of interest.
+      NeuroImage 83, 189-199. https://doi.org/10.1016/j.neuroimage.2013.06.056
+
+    Examples
+    --------
+    >>> data = np.random.default_rng(0).normal(size=(10, 4, 100))
+    >>> data[:, 2, 1:] += data[:, 0, :-1]  # a signal of A drives one of B
+    >>> groups = {"A": [0, 1], "B": [2, 3]}
+    >>> result = mne_nlgc.compute_canonical_gc(data, groups=groups, order=1)
+    >>> result.get_data("dense").round(1)
+    array([[0. , 0.6],
+           [0. , 0. ]])
     """
     with log_level(verbose):
         order = check_int("order", order)

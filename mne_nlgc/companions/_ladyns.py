@@ -118,6 +118,23 @@ def compute_ladyns(
     See Also
     --------
     compute_canonical_gc, compute_transfer_entropy
+
+    References
+    ----------
+    * Bong, Ventura, Yttri, Smith and Kass. Cross-Population Amplitude Coupling in
+      High-Dimensional Oscillatory Neural Time Series. Submitted.
+
+    Examples
+    --------
+    The data are amplitudes, and A's at time 4 returns in B at time 6.
+
+    >>> data = np.random.default_rng(0).normal(size=(200, 4, 10))
+    >>> data[:, 2, 6] += data[:, 0, 4]
+    >>> result = mne_nlgc.compute_ladyns(
+    ...     data, groups={"A": [0, 1], "B": [2, 3]}, max_lag=3, n_permutations=0
+    ... )
+    >>> print(*divmod(np.nanargmax(abs(result.partial_correlation)), 10))
+    4 6
     """
     with log_level(verbose):
         max_lag = check_int("max_lag", max_lag)

@@ -134,6 +134,20 @@ def compute_transfer_entropy(
     See Also
     --------
     compute_canonical_gc, compute_ladyns
+
+    References
+    ----------
+    * Novelli et al. (2019). Large-scale directed network inference with multivariate
+      transfer entropy and hierarchical statistical testing. Network Neuroscience 3,
+      827-847. https://doi.org/10.1162/netn_a_00092
+
+    Examples
+    --------
+    >>> data = np.random.default_rng(0).normal(size=(10, 3, 100))
+    >>> data[:, 1, 2:] += data[:, 0, :-2]  # the first signal drives the second
+    >>> result = mne_nlgc.compute_transfer_entropy(data, random_state=0)
+    >>> np.argwhere(result.get_data("dense"))
+    array([[0, 1]])
     """
     with log_level(verbose):
         estimator = check_choice("estimator", estimator, list(ESTIMATORS))

@@ -48,7 +48,7 @@ def compare_results(
     ...     DirectedConnectivity(links, names="ABC", method="by hand")
     ...     for links in (one, two)
     ... )
-    >>> compare_results(one, two)[["source", "target", "status"]]
+    >>> diagnostics.compare_results(one, two)[["source", "target", "status"]]
       source target       status
     0      A      B       shared
     1      B      C     reversed

@@ -182,6 +182,12 @@ def check_fit(
     See Also
     --------
     check_surrogates : How many links appear where there are none.
+
+    Examples
+    --------
+    >>> check = diagnostics.check_fit(con, raw)
+    >>> print(check.converged, check.largest_pole < 1)
+    True True
     """
     with log_level(verbose):
         segments = segments_of(con, inst)

@@ -95,6 +95,12 @@ def describe_methods(
     -------
     text : str
         The paragraph, an empty line, and then one reference a line.
+
+    Examples
+    --------
+    >>> text = diagnostics.describe_methods(con)
+    >>> text[:49]
+    'Directed connectivity was estimated with mne-nlgc'
     """
     sentences = [
         f"Directed connectivity was estimated with mne-nlgc {__version__}, which "

@@ -74,6 +74,12 @@ def add_to_report(
         The name of the section. None is "NLGC" or "Flow". Give each result its own.
     verbose : bool | str | int | None
         The log level, as in :func:`mne.set_log_level`.
+
+    Examples
+    --------
+    >>> report = mne.Report()
+    >>> diagnostics.add_to_report(report, con, raw)
+    >>> fname = report.save("report.html", open_browser=False)
     """
     from ..viz._style import without_windows
 

@@ -138,6 +138,16 @@ def check_surrogates(
     check can tell that from mixing. The published and the two-stage methods, which have
     no lag test, report such correlation as links, so for them the check errs on the
     side of doubt: compare the deviances too.
+
+    Examples
+    --------
+    Take ten surrogates or more for a paper.
+
+    >>> check = diagnostics.check_surrogates(
+    ...     con, raw, forward, n_surrogates=1, random_state=0
+    ... )
+    >>> print(check.n_links)
+    [0]
     """
     with log_level(verbose):
         n_surrogates = check_int("n_surrogates", n_surrogates)

@@ -67,7 +67,8 @@ def count_links(
     atlas : str
         The FreeSurfer annotation, which is read for each person.
     subjects_dir : path-like | None
-        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``.
+        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``. The template
+        head needs none.
 
     Returns
     -------
@@ -78,6 +79,16 @@ def count_links(
         patch belongs to the lobe that holds its largest part, or to none if that part
         is outside them all. ``shared_count`` and ``strength`` share each link, or its
         J, among the lobes that its ends overlap, as ``to_rois`` does.
+
+    Examples
+    --------
+    >>> counts = group.count_links([con], lobes=["frontal", "parietal"])
+    >>> counts[["source", "target", "count"]]
+         source    target  count
+    0   frontal   frontal      0
+    1   frontal  parietal      0
+    2  parietal   frontal      0
+    3  parietal  parietal      1
     """
     networks = as_networks("networks", networks)
     check_patch_networks(networks)

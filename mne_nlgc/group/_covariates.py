@@ -57,11 +57,17 @@ def regress_networks(
         Its ``difference`` is the change for one unit of the factor, or the other group
         minus the reference. Its ``measure`` says which.
 
+    References
+    ----------
+    * Freedman and Lane (1983). A nonstochastic interpretation of reported significance
+      levels. Journal of Business and Economic Statistics 1, 292-298.
+
     Examples
     --------
     >>> design = {"score": [3, 1, 4, 1, 5, 9, 2, 6], "sex": list("fmffmmfm")}
     >>> flows = [[[0, 2 * score], [-2 * score, 0]] for score in design["score"]]
-    >>> regress_networks(flows, design, "score", covariates="sex").get_data().round()
+    >>> slopes = group.regress_networks(flows, design, "score", covariates="sex")
+    >>> slopes.get_data().round()
     array([[ 0.,  2.],
            [-2.,  0.]])
     """

@@ -34,7 +34,8 @@ def average_networks(
         own nodes by name; but ``"ico1"`` patches of different cortices do not
         correspond, so those of the first network then serve as the template.
     subjects_dir : path-like | None
-        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``.
+        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``. The template
+        head needs none.
     measure : "strength" | "count"
         Whether a link weighs its value, or 1. Flows cannot be counted.
 
@@ -50,7 +51,7 @@ def average_networks(
 
     Examples
     --------
-    >>> average_networks([[[0, 1], [0, 0]], [[0, 0.5], [0, 0]]]).get_data()
+    >>> group.average_networks([[[0, 1], [0, 0]], [[0, 0.5], [0, 0]]]).get_data()
     array([[0.  , 0.75],
            [0.  , 0.  ]])
     """
@@ -104,7 +105,8 @@ def compare_networks(
     rois : None | str | list of mne.Label | Patches
         The common nodes, as in :func:`average_networks`.
     subjects_dir : path-like | None
-        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``.
+        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``. The template
+        head needs none.
     measure : "strength" | "count"
         Whether a link weighs its value, or 1. Flows cannot be counted.
     alpha : float
@@ -131,7 +133,7 @@ def compare_networks(
     Examples
     --------
     >>> flows = np.arange(1, 9)[:, None, None] * [[0, 1], [-1, 0]]
-    >>> compare_networks(flows).pvalues
+    >>> group.compare_networks(flows).pvalues
     array([[1.       , 0.0078125],
            [0.0078125, 1.       ]])
     """

@@ -52,6 +52,16 @@ def plot_lobes(
     fig : matplotlib.figure.Figure
         An arrow runs from source to target, and a loop is a lobe's inner links.
         Arrows below 2% of the colour scale are left out.
+
+    References
+    ----------
+    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
+      application to MEG directional functional connectivity analysis. NeuroImage.
+      https://doi.org/10.1016/j.neuroimage.2022.119496
+
+    Examples
+    --------
+    >>> fig = group.plot_lobes(group.count_links([con]), show=False)
     """
     from ..viz._lobe_graphs import draw_lobe_graphs
 

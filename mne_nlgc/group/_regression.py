@@ -63,6 +63,14 @@ def regress_counts(
     -----
     A factor is tested given the other factors, and an interaction given all other
     terms. :ref:`count-regression` sets this beside the mixed model of the paper.
+
+    Examples
+    --------
+    >>> counts = pd.DataFrame({"subject": range(8), "count": [1, 2, 0, 1, 3, 5, 4, 4]})
+    >>> counts["age"] = ["young"] * 4 + ["old"] * 4
+    >>> group.regress_counts(counts, "age")[["contrast", "rate_ratio"]]
+          contrast  rate_ratio
+    0  old / young         4.0
     """
     factors = [factors] if isinstance(factors, str) else list(factors)
     if not factors or len(set(factors)) < len(factors):

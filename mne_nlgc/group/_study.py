@@ -95,6 +95,17 @@ def run_study(
     See Also
     --------
     read_study
+
+    Examples
+    --------
+    >>> _ = raw.save("s1_raw.fif")
+    >>> forward.save("s1-fwd.fif")
+    >>> table = {"subject": ["s1"], "recording": "s1_raw.fif", "forward": "s1-fwd.fif"}
+    >>> pd.DataFrame(table).to_csv("study.csv", index=False)
+    >>> summary = group.run_study("study.csv", "results", patches="ico0")
+    >>> summary[["subject", "outcome", "n_links"]]
+      subject   outcome  n_links
+    0      s1  computed        1
     """
     shares = _complete(networks, options)
     cap = None if montage is None else find_montage(montage)
@@ -170,6 +181,17 @@ def read_study(
     design : pandas.DataFrame
         A row for each network: the subject, the band and the table's other columns.
         All are text, so that subject ``007`` keeps its name.
+
+    Examples
+    --------
+    >>> _ = raw.save("s1_raw.fif")
+    >>> forward.save("s1-fwd.fif")
+    >>> table = {"subject": ["s1"], "recording": "s1_raw.fif", "forward": "s1-fwd.fif"}
+    >>> pd.DataFrame(table).to_csv("study.csv", index=False)
+    >>> summary = group.run_study("study.csv", "results", patches="ico0")
+    >>> networks, design = group.read_study("results")
+    >>> len(networks), list(design["subject"])
+    (1, ['s1'])
     """
     check_choice("networks", networks, (None, *_COLUMNS))
     folder = Path(output).expanduser()

@@ -170,6 +170,19 @@ def compute_granger(con: NLGCConnectivity) -> DirectedConnectivity:
     conditioned on. The value covers all frequencies up to the model's Nyquist
     frequency, so for a fit to a narrow band it is largely an extrapolation: average
     :func:`compute_spectrum` over the band instead.
+
+    References
+    ----------
+    * Geweke (1984). Measures of conditional linear dependence and feedback between time
+      series. Journal of the American Statistical Association 79, 907-915.
+    * Barnett and Seth (2015). Granger causality for state-space models. Physical Review
+      E 91, 040101.
+
+    Examples
+    --------
+    >>> nats = measures.compute_granger(con).get_data("dense")
+    >>> print(nats[5, 17] > 0.1, nats[17, 5])
+    True 0.0
     """
     model = _stable_model(con)
     low, high = con.settings["fmin"], con.settings["fmax"]
@@ -229,6 +242,22 @@ def compute_spectrum(
     The size of a hidden signal is arbitrary, so PDC and DTF are the generalised forms,
     which measure each signal by its innovations (Baccalá et al., 2007). Where a patch
     holds several signals, the squares of all entries of its block are summed.
+
+    References
+    ----------
+    * Geweke (1984). Measures of conditional linear dependence and feedback between time
+      series. Journal of the American Statistical Association 79, 907-915.
+    * Baccalá et al. (2007). Generalized partial directed coherence. 15th International
+      Conference on Digital Signal Processing, 163-166.
+    * Kamiński et al. (2001). Evaluating causal relations in neural systems: Granger
+      causality, directed transfer function and statistical assessment of significance.
+      Biological Cybernetics 85, 145-157.
+
+    Examples
+    --------
+    >>> spectrum = measures.compute_spectrum(con, freqs=[5, 10, 20])
+    >>> spectrum.get_data("dense").shape
+    (24, 24, 3)
     """
     model = _stable_model(con)
     measure = check_choice("measure", measure, ("granger", "pdc", "dtf"))

@@ -40,6 +40,11 @@ def to_networkx(
         and its ``region`` if that is known. Each edge has the link's strength as
         ``weight``, and the other columns of the table of links. A pair of unknown
         direction has no edge. A flow has one for every pair, significant or not.
+
+    Examples
+    --------
+    >>> list(measures.to_networkx(con).edges)
+    [('patch05-lh', 'patch05-rh')]
     """
     networkx = import_extra("networkx", "study", "Exporting a graph")
     check_type("con", con, DirectedConnectivity, "a directed network")

@@ -162,6 +162,14 @@ def compute_windows(
     See Also
     --------
     compute_trial_lengths : Windows that grow from one start.
+
+    Examples
+    --------
+    >>> series = measures.compute_windows(
+    ...     raw, forward, noise_cov, duration=15, patches="ico0"
+    ... )
+    >>> len(series.networks)
+    2
     """
     with log_level(verbose):
         instances = list_instances(inst)
@@ -222,6 +230,20 @@ def compute_trial_lengths(
     See Also
     --------
     compute_windows : Windows that follow each other.
+
+    References
+    ----------
+    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
+      application to MEG directional functional connectivity analysis. NeuroImage.
+      https://doi.org/10.1016/j.neuroimage.2022.119496
+
+    Examples
+    --------
+    >>> series = measures.compute_trial_lengths(
+    ...     raw, forward, noise_cov, durations=[15, 30], patches="ico0"
+    ... )
+    >>> [len(network.to_data_frame()) for network in series.networks]
+    [1, 1]
     """
     with log_level(verbose):
         instances = list_instances(inst)

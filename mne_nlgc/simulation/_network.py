@@ -141,6 +141,16 @@ def simulate_network(
     See Also
     --------
     score_network, make_template_head
+
+    Examples
+    --------
+    >>> truth = simulation.simulate_network(
+    ...     forward, patches="ico0", links=[(2, 9)], duration=10, random_state=0
+    ... )
+    >>> truth.inst.get_data().shape
+    (34, 500)
+    >>> np.argwhere(truth.links)
+    array([[2, 9]])
     """
     check_int("order", order)
     for name, value in {"n_eigenmodes": n_eigenmodes, "n_epochs": n_epochs}.items():

@@ -66,6 +66,12 @@ def score_network(result: Any, simulation: SimulatedNetwork) -> NetworkScore:
     -------
     score : NetworkScore
         Hits and false links, exact and near.
+
+    Examples
+    --------
+    >>> score = simulation.score_network(con, truth)
+    >>> score.planted, score.hits, score.false
+    (1, 1, 0)
     """
     check_type("simulation", simulation, SimulatedNetwork, "a SimulatedNetwork")
     patches = getattr(result, "patches", simulation.patches)

@@ -60,6 +60,17 @@ def make_template_head(
     The outer skull and the scalp that EEG needs are enlarged copies of the inner
     skull. That serves for simulations; for real EEG there is
     :func:`~mne_nlgc.fit_template_head`.
+
+    References
+    ----------
+    * Fischl et al. (1999). High-resolution intersubject averaging and a coordinate
+      system for the cortical surface. Human Brain Mapping 8, 272-284.
+
+    Examples
+    --------
+    >>> head = simulation.make_template_head(picks="mag", spacing="ico2")
+    >>> head.forward["nchan"], head.forward["nsource"]
+    (102, 324)
     """
     if spacing not in _SPACINGS:
         raise ValueError(f"spacing must be one of {_SPACINGS}, got {spacing!r}.")

@@ -54,6 +54,10 @@ def save_brain(
         The resolution of a Matplotlib picture.
     **kwargs : dict
         For :meth:`~mne_nlgc.NLGCConnectivity.plot_brain`, such as ``subjects_dir``.
+
+    Examples
+    --------
+    >>> mne_nlgc.viz.save_brain(con, "network.png", views="dorsal", dpi=100)
     """
     with atomic_output(fname, overwrite) as temporary, without_windows():
         kind = Path(fname).suffix[1:].lower() or "png"
