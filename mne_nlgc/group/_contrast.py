@@ -59,14 +59,22 @@ class NetworkContrast(DirectedConnectivity):
             columns={k: v for k, v in self._columns.items() if k != "difference"},
         )
 
-    def to_data_frame(self, **kwargs: Any) -> pd.DataFrame:
+    def to_data_frame(
+        self,
+        *,
+        min_found: float | None = None,
+        max_reversed: float | None = None,
+        undirected: bool = False,
+        **kwargs: Any,
+    ) -> pd.DataFrame:
         """Return a table of what is significant, strongest first.
 
         Parameters
         ----------
+        min_found, max_reversed, undirected
+            As in :meth:`mne_nlgc.DirectedConnectivity.to_data_frame`.
         **kwargs : dict
-            As in :meth:`mne_nlgc.DirectedConnectivity.to_data_frame` or, for flows,
-            :meth:`mne_nlgc.FlowConnectivity.to_data_frame`.
+            For flows, as in :meth:`mne_nlgc.FlowConnectivity.to_data_frame`.
 
         Returns
         -------
@@ -74,6 +82,9 @@ class NetworkContrast(DirectedConnectivity):
             The difference is the ``strength``. ``first`` and ``second`` are the means
             of the two sets, if there are two.
         """
+        kwargs.update(
+            min_found=min_found, max_reversed=max_reversed, undirected=undirected
+        )
         if (flow := self.flow) is not None:
             return flow.to_data_frame(**kwargs)
         table = super().to_data_frame(**kwargs)

@@ -16,7 +16,7 @@ def test_a_killed_batch_does_only_what_is_left(cli, head, small_study, tmp_path)
     table = shutil.copytree(small_study, tmp_path / "data") / "study.csv"
     table.write_text(table.read_text() + "9,rest,gone.fif,head-fwd.fif,adhoc\n")
     args = ["batch", table, "--patches", "ico0", "--subjects-dir", head.subjects_dir]
-    args += ["--lobes", "all", "--quiet", "--networks", "links"]
+    args += ["--lobes", "all", "--quiet", "--networks", "links", "--order", "2"]
     output = tmp_path / "study-nlgc"
     with subprocess.Popen([sys.executable, "-m", "mne_nlgc", *args]) as process:
         while process.poll() is None and not list(output.glob("results/*.nc")):

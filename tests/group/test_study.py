@@ -53,7 +53,7 @@ def test_each_row_gets_its_own_network(finished):
 
 def test_moving_renaming_and_spelling_out_defaults_redo_nothing(folder):
     edit(folder / "study.csv", ",rest,", ",baseline,")
-    assert list(rerun(folder, order=2, n_jobs=2)["outcome"]) == ["reused"] * 3
+    assert list(rerun(folder, fdr=0.001, n_jobs=2)["outcome"]) == ["reused"] * 3
     assert read_study(folder / "out")[1]["condition"][0] == "baseline"
 
 
