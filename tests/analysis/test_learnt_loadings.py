@@ -1,5 +1,7 @@
 """EM with learnt loadings, through the public functions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from joblib import parallel_config
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from mne_nlgc import compute_nlgc_array, compute_source_activity, diagnostics, read_nlgc
-from mne_nlgc._core.em.learnt import _fit, _reduced
+from mne_nlgc._core.em.learnt import _fit, _links, _reduced
 from mne_nlgc.simulation._dynamics import run_var
 
 ACTIVE = [4, 1, 6]
@@ -58,6 +60,18 @@ def test_independent_sources_give_no_link():
 
 def test_a_heavy_penalty_gives_no_false_link(learnt):
     assert links(analyse(learnt[1], penalty=0.5)) == links(learnt[0])
+
+
+def test_places_are_doubted_in_a_crowded_network(learnt, monkeypatch):
+    def blurred(*args, exact=_fit._to_model):
+        model = exact(*args)
+        return replace(model, patch_probability=0.92 * model.patch_probability + 0.01)
+
+    monkeypatch.setattr(_fit, "_to_model", blurred)
+    assert links(analyse(learnt[1])) == links(learnt[0])
+    monkeypatch.setattr(_links, "_FEW_LINKED", 1)
+    con = analyse(learnt[1])
+    assert links(con) == [] and 0 < con.fit.support[4, 1] < 0.6
 
 
 def test_units_and_the_order_of_channels_do_not_matter(learnt):

@@ -172,7 +172,7 @@ def test_lag_test_serves_a_band_between_its_frequencies():
 
 
 def test_common_filter_is_undone():
-    white = np.random.default_rng(16).standard_normal((44, 2000))
+    white = np.random.default_rng(16).standard_normal((30, 1000))
     assert len(fit_whitening_filter([white])) == 1
     red = signal.lfilter([3], [1, -1.2, 0.5], white)
     taps = fit_whitening_filter([red])
@@ -209,12 +209,16 @@ def test_fields_of_no_patch_or_of_the_eyes_are_not_placed():
         rng.standard_normal(40),
     ]
 
-    def place(recording):
+    def place(recording, looseness=0.06):
         head = make_head(recording, None)
-        seen, information = head.projection @ np.transpose(fields), 50 * np.eye(40)
-        return place_states(
-            head, seen, 0 * seen, [information] * 4, np.full(4, 0.06), 0.01
-        ).patches
+        seen, information = (
+            head.projection @ np.transpose(fields),
+            [50 * np.eye(40)] * 4,
+        )
+        before = np.full(4, looseness)
+        return place_states(head, seen, 0 * seen, information, before, 0.001)
 
-    assert place(recording).tolist() == [1, 3, -1, -1]
-    assert place(replace(recording, artefacts=None)).tolist() == [1, 3, 4, -1]
+    assert place(recording).patches.tolist() == [1, 3, -1, -1]
+    assert place(replace(recording, artefacts=None)).patches.tolist() == [1, 3, 4, -1]
+    # However well or badly a field fits, its looseness moves by one step.
+    assert_allclose(place(recording, 0.25).looseness[[0, 3]], [0.06, 1], rtol=0.3)

@@ -100,7 +100,7 @@ def worthy_states(states: States, patches: np.ndarray, n_samples: float) -> np.n
 
 def _worth(states: States, n_samples: float) -> np.ndarray:
     """Return the log-likelihood lost if each field became a multiple of another."""
-    gain, transfer = np.linalg.qr(states.fields, mode="r"), states.transfer(FREQS[::2])
+    gain, transfer = np.linalg.qr(states.fields).R, states.transfer(FREQS[::2])
     n_states, gram = len(gain), gain.T @ gain
 
     def spectrum(fields: np.ndarray) -> np.ndarray:
@@ -148,9 +148,8 @@ def missing_fields(
         values, vectors = np.linalg.eigh(root.mT[:, None] @ moments @ root[:, None])
         best = np.arange(len(modes)), values[..., -1].argmax(axis=1)
         size = values[best][:, -1].clip(0)
-        return size, (modes @ root @ vectors[best][..., -1:])[..., 0] * size[
-            :, None
-        ] ** 0.5
+        field = (modes @ root @ vectors[best][..., -1:])[..., 0]
+        return size, field * np.sqrt(size)[:, None]
 
     echoes = seen.mT[:, None] @ _lagged_covariance(outside, fourier, weights, fields)
     echo, followers = best_mixtures(cov, echoes @ echoes.mT)
@@ -160,7 +159,8 @@ def missing_fields(
         _gain(snr, n_samples / np.mean(weights**2)) - _PRICE,
     )
     # Only a part of a source's power is an echo, and only a part of it is new.
-    offers, chosen = np.vstack([2 * followers, loud / np.sqrt(2)]), []
+    offers = np.vstack([2 * followers, loud / np.sqrt(2)])
+    chosen: list[int] = []
     units = offers @ rest
     units /= np.linalg.norm(units, axis=1, keepdims=True) + 1e-30
     for kind, margin in enumerate(margins):
