@@ -29,9 +29,10 @@ raw.compute_psd(n_fft=128, verbose=False).plot()
 # %%
 # The analysis
 # ------------
-# The cortex is divided into 84 patches. One model of hidden signals and their links is
-# fitted to the sensors, and each link is tested against the model without it. With
-# ``subjects_dir`` the patches get anatomical names.
+# The cortex is divided into 84 :term:`patches <patch>`. The analysis finds hidden
+# :term:`signals <signal>` in the sensors, and places each in a patch. It then tests
+# whether the past of one signal helps to predict another. If so, that is a
+# :term:`link`. With ``subjects_dir`` the patches get anatomical names.
 #
 # You need not resample or whiten. The log says which band and rate were chosen, and
 # :doc:`/preparing` says what to do beforehand.
@@ -42,12 +43,12 @@ print(con)
 # %%
 # The links
 # ---------
-# The table has a row for each detected link. Its ``strength`` is Youden's J, which
-# nears 1 as the test becomes certain. Its ``sign`` says whether the source pushes the
-# target up or down.
+# The table has a row for each detected link. Its ``strength`` is :term:`Youden's J`,
+# which nears 1 as the test becomes certain. Its ``sign`` says whether the source pushes
+# the target up or down, and ``delay_ms`` how much later.
 
 links = con.to_data_frame()
-links[["source_region", "target_region", "strength", "sign", "deviance"]].round(2)
+links[["source_region", "target_region", "strength", "sign", "delay_ms"]].round(2)
 
 # %%
 # The same values form a matrix, with a row for each source and a column for each
@@ -78,4 +79,5 @@ with tempfile.TemporaryDirectory() as folder:
 
 # %%
 # A simulation obeys the model more closely than a brain does. Before you believe the
-# links of a real recording, go through :doc:`60_checking_a_fit`.
+# links of a real recording, go through :doc:`20_real_eeg` and :doc:`60_checking_a_fit`.
+# :doc:`/meg` has the steps for your own MEG.

@@ -48,6 +48,7 @@ mne_nlgc.fit_template_head(runs[0].info).plot()
 # channels and spans.
 
 for raw in runs:
+    raw.crop(tmax=raw.times[-1] - 1)  # an EDF file can end in flat padding
     raw.filter(1.0, None)
     blinks, _ = mne.preprocessing.compute_proj_eog(
         raw, ch_name="Fp1.", n_eeg=1, reject=None, no_proj=True

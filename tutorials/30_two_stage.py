@@ -33,8 +33,8 @@ unlinked = simulation.simulate_network(
 # Four analyses of each
 # ---------------------
 # :func:`~mne_nlgc.compute_two_stage_gc` takes the same inputs as
-# :func:`~mne_nlgc.compute_nlgc`, and has the same patches, order and false discovery
-# rate. Run the pair on your own data to see how much the route matters.
+# :func:`~mne_nlgc.compute_nlgc`, and has the same patches and false discovery rate.
+# Run the pair on your own data to see how much the route matters.
 
 results, scores = {}, {}
 for name, truth in {"linked": linked, "unlinked": unlinked}.items():

@@ -58,33 +58,34 @@ for share in (0.85, 0.99):
     print(mne_nlgc.make_patches(head.forward, n_eigenmodes=share))
 
 # %%
-# The two methods use them differently. With ``method="em"`` every eigenmode is a
-# signal, so each one costs time and statistical power. The default method learns a
-# signal's field from its patch's eigenmodes, chooses how many it needs, and rarely
-# needs this option changed.
+# The two methods use them differently. In the published method every eigenmode is a
+# signal, so each one costs time and statistical power. The default method learns each
+# signal's field, and uses the eigenmodes only as a guide. It rarely needs this option.
 #
 # Order
 # -----
-# A link reaches back ``order`` samples of the model's rate: 40 ms for two lags at 50
-# Hz. The links of this recording act at up to four lags.
+# The :term:`order` is the number of past samples that a link may use. The default,
+# ``"auto"``, allows any delay up to 200 ms. At 50 Hz, an order of 2 reaches back only
+# 40 ms. Some links of this recording are slower than that.
 
 truth = simulation.simulate_network(
-    head.forward, active=5, links=4, order=4, random_state=2
+    head.forward, active=5, links=4, order=6, random_state=2
 )
 inputs = truth.inst, head.forward, truth.noise_cov
 between = truth.coefs * ~np.eye(len(truth.active), dtype=bool)
-print("Lags of the planted links:", between.nonzero()[0] + 1)
+print("Planted delays in ms:", 20 * (between.nonzero()[0] + 1))
 
-for order in (1, 2, "aic"):
+for order in (2, "auto"):
     con = mne_nlgc.compute_nlgc(*inputs, patches=patches, order=order)
     score = simulation.score_network(con, truth)
-    print(f"{order=}: fitted {con.fit.order}, {score.hits} hits, {score.false} false")
+    print(f"{order=}: {score.hits} of {score.planted} found, {score.false} false")
 
 # %%
-# An order that is too low can miss a slow link or turn it round. ``order="aic"`` tries
-# several, and keeps the curve.
+# An order that is too low can miss a slow link, or turn it round. So keep the default
+# unless you repeat an analysis that had a fixed order. The table gives the delay that
+# each link was found to have.
 
-con.plot_selection()
+con.to_data_frame()[["source", "target", "delay_ms"]].sort_values("delay_ms")
 
 # %%
 # Your own patches
@@ -94,5 +95,5 @@ con.plot_selection()
 
 labels = mne.read_labels_from_annot(head.subject, subjects_dir=head.subjects_dir)
 labels = [label for label in labels if not label.name.startswith("unknown")]
-con = mne_nlgc.compute_nlgc(*inputs, patches=labels, order=con.fit.order)
-con.to_data_frame()[["source", "target", "strength", "deviance"]].round(2)
+con = mne_nlgc.compute_nlgc(*inputs, patches=labels)
+con.to_data_frame()[["source", "target", "strength", "delay_ms"]].round(2)
