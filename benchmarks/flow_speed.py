@@ -33,7 +33,6 @@ def write_recordings(folder, sensors, lengths):
         head.forward, active=6, links=3, duration=60 * max(lengths), random_state=0
     )
     head.forward.save(folder / "head-fwd.fif", overwrite=True)
-    truth.noise_cov.save(folder / "noise-cov.fif", overwrite=True)
     info = mne.create_info(truth.inst.ch_names, SFREQ, truth.inst.get_channel_types())
     for minutes in lengths:
         slow = truth.inst.get_data(stop=60 * minutes * MODEL_RATE)
@@ -54,7 +53,9 @@ def beamformer_signals(raw, forward, noise_cov, patches):
     filters = []
     for members in make_patches(forward, patches=patches).members:
         own = weights[members]
-        filters.append(np.linalg.eigh(own @ cov.data @ own.T)[1][:, -3:].T @ own)
+        filters.append(
+            np.linalg.eigh(own @ cov.data @ own.T)[1][:, -N_COMPONENTS:].T @ own
+        )
     return np.vstack(filters) @ raw.get_data()
 
 
@@ -63,7 +64,11 @@ def all_pairs(signals):
     spectrum = fourier @ fourier.conj().mT
     pairs = np.transpose(np.triu_indices(len(signals) // N_COMPONENTS, 1))
     for part in np.array_split(pairs, len(pairs) // 1000):
-        rows = (part[..., None] * N_COMPONENTS + range(3)).reshape(len(part), -1).T
+        rows = (
+            (part[..., None] * N_COMPONENTS + range(N_COMPONENTS))
+            .reshape(len(part), -1)
+            .T
+        )
         net_granger(spectrum[:, rows[:, None], rows], N_LAGS)
 
 
@@ -86,11 +91,9 @@ def few_pairs(signals, n_pairs):
 
 def analyse(folder, minutes, patches, peer):
     mne.set_log_level("error")
-    inputs = (
-        mne.io.read_raw_fif(folder / f"{minutes}_raw.fif"),
-        mne.read_forward_solution(folder / "head-fwd.fif"),
-        mne.read_cov(folder / "noise-cov.fif"),
-    )
+    raw = mne.io.read_raw_fif(folder / f"{minutes}_raw.fif")
+    forward = mne.read_forward_solution(folder / "head-fwd.fif")
+    inputs = raw, forward, mne.make_ad_hoc_cov(raw.info)
     if peer:
         signals, first = cpu_time(beamformer_signals, *inputs, patches)
         n_pairs = np.triu_indices(len(signals) // N_COMPONENTS, 1)[0].size
@@ -122,6 +125,7 @@ def main():
                 row = {"sensors": sensors, "patches": patches, "minutes": minutes}
                 for peer in (False, True):
                     row |= pool.apply(analyse, (Path(name), minutes, patches, peer))
+                print(row, flush=True)
                 rows.append(row)
     write_table(rows, "flow_speed", args)
 

@@ -1,4 +1,4 @@
-"""The fields of a person's eyes, which blink loudly and in the same way every day."""
+"""The fields of a person's eyes. Blinks are loud, and their flow would repeat."""
 
 import numpy as np
 from scipy import linalg

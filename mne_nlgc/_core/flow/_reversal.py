@@ -42,10 +42,9 @@ def block_terms(
         for end in (rows, columns)
     )
     # Laid out as the product of the two sides will be, which spares gathering pairs.
-    between = np.zeros((n_freqs, size, size, len(rows), len(columns)))
-    between[..., first, second] = 2 * slope[:, :size, size:]
-    between = np.ascontiguousarray(between.swapaxes(2, 3))
-    between = between.reshape(-1, len(rows), size, len(columns))
+    spread = np.zeros((n_freqs, size, size, len(rows), len(columns)))
+    spread[..., first, second] = 2 * slope[:, :size, size:]
+    between = spread.swapaxes(2, 3).reshape(-1, len(rows), size, len(columns))
     above = np.triu_indices(size, 1)
     within = [2 * slope[:, above[0] + own, above[1] + own] for own in (0, size)]
 
