@@ -104,7 +104,7 @@ class Spectral(LatentMethod):
         sentences.append(
             "Each link was tested given all other signals. Its direction came from "
             "time-reversed Granger causality, and needed a jackknife z-score of "
-            f"{spectral.DIRECTION_SCORE:.2f}."
+            f"{spectral.DIRECTION_SCORE:g} and a phase slope of the same sign."
             if free
             else f"A link needed a probability of at least {spectral.MIN_SUPPORT:g} "
             "that it joined the patches named, and had to fit better than its reverse "

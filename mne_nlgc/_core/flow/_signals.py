@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._eigenmodes import patch_eigenmodes
-from .._independent import fit_independent
+from .._independent import fit_independent, span_patches
 from .._model import Recording
 from .._windows import Windows
 from ._eyes import eye_fields
@@ -57,7 +56,7 @@ def fit_signals(recording: Recording, basis: np.ndarray, windows: Windows) -> Si
     """Fit the model to ``windows``, whose dimensions are those of ``basis``."""
     real = windows.real_spectrum()
     gain, n_patches = basis @ recording.gain, len(recording.members)
-    modes, dipoles = _span(gain, recording)
+    modes, dipoles = span_patches(gain, recording.members, _N_MODES)
     if recording.artefacts is not None:
         # The eyes are one more patch, whose flow is not reported.
         slow = windows.bins * recording.sfreq / windows.length <= _BLINK_FMAX
@@ -84,15 +83,3 @@ def fit_signals(recording: Recording, basis: np.ndarray, windows: Windows) -> Si
         real=real - _POSTERIOR_SHARE * model.spectrum,
         own=_POSTERIOR_SHARE * np.repeat(power[..., None], _N_SIGNALS, axis=2),
     )
-
-
-def _span(gain: np.ndarray, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-    """Return each patch's eigenmodes, and its dipoles in them, padded with zeros."""
-    members = recording.members
-    modes = np.zeros((len(members), len(gain), _N_MODES))
-    dipoles = np.zeros((len(members), _N_MODES, max(_N_MODES, *map(len, members))))
-    for patch, own in enumerate(patch_eigenmodes(gain, members, _N_MODES)):
-        values, (n_modes, n_dipoles) = own.singular_values, own.weights.shape
-        modes[patch, :, :n_modes] = own.fields * values / np.linalg.norm(values)
-        dipoles[patch, :n_modes, :n_dipoles] = own.weights
-    return modes, dipoles

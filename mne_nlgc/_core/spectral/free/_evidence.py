@@ -7,7 +7,7 @@ from scipy import stats
 
 from ..._windows import Windows
 from ._odd import OddPart
-from ._regression import causality, lagged_covariance, regress
+from ._regression import causality, lagged_covariance
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,25 +59,27 @@ def direction_score(observed: Observed, fields: np.ndarray, order: int) -> float
     Noise that is mixed into two signals gives Granger causality both ways, but the same
     when time is reversed. So the statistic is the net causality less that of the
     reversed data (Haufe et al., 2013), and its error is a jackknife over the blocks.
-    Needless lags add to that error, so half of them are dropped if they can be.
+    It is 0 if the slope of the phase says that the other signal leads.
     """
 
-    def net(spectrum: np.ndarray) -> float:
+    def net(spectrum: np.ndarray, n_lags: int) -> float:
         ahead, back = (
-            deviances(observed, s, order) for s in (spectrum, spectrum.conj())
+            deviances(observed, own, n_lags) for own in (spectrum, spectrum.conj())
         )
         return float((ahead - back)[0, 1] - (ahead - back)[1, 0])
 
     blocks = observed.of_signals(fields, np.zeros(fields.shape[1], int))
-    whole = blocks.sum(axis=0)
-    order = min((order + 1) // 2, order, key=lambda n: _bic(observed, whole, n))
-    spread = np.std([net(whole - block) for block in blocks])
-    return net(whole) / float(max(np.sqrt(len(blocks) - 1) * spread, 1e-9))
+    whole, half = blocks.sum(axis=0), (order + 1) // 2
+    # Needless lags add to the error.
+    order = order if abs(net(whole, order)) > 2 * abs(net(whole, half)) else half
+    if (size := net(whole, order)) * _phase_slope(whole) <= 0:
+        return 0.0
+    spread = np.std([net(whole - block, order) for block in blocks])
+    return size / float(max(np.sqrt(len(blocks) - 1) * spread, 1e-9))
 
 
-def _bic(observed: Observed, spectrum: np.ndarray, order: int) -> float:
-    windows, n_signals = observed.windows, len(spectrum[0])
-    n_samples = windows.count * windows.length / 2
-    errors = regress(lagged_covariance(spectrum, windows, order), n_signals)[1]
-    price = order * n_signals**2 * np.log(n_samples)
-    return float(n_samples * np.linalg.slogdet(errors)[1] + price)
+def _phase_slope(spectrum: np.ndarray) -> float:
+    """Return the phase slope index (Nolte et al., 2008): positive if signal 0 leads."""
+    power = spectrum[:, 0, 0].real * spectrum[:, 1, 1].real
+    coherency = spectrum[:, 0, 1] / np.sqrt(power)
+    return float(np.vdot(coherency[:-1], coherency[1:]).imag)

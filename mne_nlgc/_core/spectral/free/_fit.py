@@ -20,12 +20,12 @@ from ._signals import Signals, find_signals
 MAX_DELAY, MIN_LAGS = 0.2, 10
 #: A window is this many times the longest delay, whose trace it would otherwise blur.
 WINDOW_FACTOR = 5
-#: The z-score of a direction: 1% of couplings that have none get each of the two.
-DIRECTION_SCORE = float(stats.norm.isf(0.01))
+#: The standard errors by which a direction must beat its reverse.
+DIRECTION_SCORE = 2.0
 #: Limits of `Place.imitated`. They are below 1, since a dipole just under the skull
 #: fits an artefact too, with fewer parameters. The second is for a signal whose
 #: spectrum rises to the top of the band, as a muscle's does.
-IMITATED, IMITATED_IF_RISING = 0.8, 0.6
+IMITATED, IMITATED_IF_RISING = 0.9, 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,20 +187,17 @@ def _judge(
     lagged: np.ndarray,
     lag_alpha: float | None,
 ) -> list[_Link]:
-    """Return each pair of signals that were found together, with its first flaw."""
+    """Return each pair of signals, with its first flaw."""
     groups, patches = signals.groups, model.patches
-    together = (groups[:, None] == groups) & ~np.eye(len(groups), dtype=bool)
+    together = ~np.eye(len(groups), dtype=bool)
     coupled = together & (groups >= 0)
     if lag_alpha is not None:
         coupled &= lagged <= lag_alpha / np.sum(together / 2)
     weights = np.maximum(gains, gains.T) * coupled
     links = []
     for first, second in np.argwhere(np.triu(together)).tolist():
-        pair, score, flaw = (
-            [first, second],
-            gains[first, second] - gains[second, first],
-            None,
-        )
+        pair, score, flaw = [first, second], 0.0, None
+        lead = gains[first, second] - gains[second, first]
         if not coupled[first, second]:
             flaw = "chance"
         elif patches[pair].min() < 0:
@@ -212,13 +209,12 @@ def _judge(
             # all that passes through it. What is left is weaker than both its links.
             flaw = "rival"
         else:
-            kin = np.flatnonzero(
-                together[first] & together[second] & (coupled[first] | coupled[second])
-            )
+            kin = np.isin(groups, groups[pair]) & (coupled[first] | coupled[second])
+            kin = np.setdiff1d(np.flatnonzero(kin), pair)
             fields = model.topographies[:, [*pair, *kin]]
             score = direction_score(observed, fields, len(model.coefs))
             flaw = "direction" if abs(score) < DIRECTION_SCORE else None
-        source, target = pair if score >= 0 else pair[::-1]
+        source, target = pair if (score or lead) >= 0 else pair[::-1]
         links.append(_Link(source=source, target=target, score=abs(score), flaw=flaw))
     return links
 
