@@ -58,16 +58,16 @@ def test_potentials_of_the_eyes_are_those_of_two_poles(lab, unwhitened):
         assert_allclose(got[:, column], expected, rtol=1e-5)
 
 
-def test_a_muscle_shows_in_the_nearest_sensors(lab, unwhitened):
+def test_a_muscle_lies_low_and_shows_in_the_nearest_sensors(lab, unwhitened):
     points = sensor_positions(lab, unwhitened.ch_names)
     muscles = artefact_fields(lab.forward, unwhitened).muscles
-    assert muscles.shape == (55, 55, 4)
-    for point, fields in zip(points, muscles):
+    low = points[points[:, 2] <= points[:, 2].max() / 2]
+    assert 10 < len(low) < 45
+    for point, fields in zip(low, muscles, strict=True):
         distances, seen = np.linalg.norm(points - point, axis=1), fields.any(axis=1)
-        assert (
-            seen.sum() == 4 and distances[seen].max() <= distances[~seen].min() + 1e-6
-        )
-        assert_allclose(fields.max(), 1)
+        assert 1 < seen.sum() < 10
+        assert distances[seen].max() <= distances[~seen].min() + 1e-6
+        assert_allclose(fields[distances.argmin()].max(), 1, atol=1e-3)
 
 
 def test_fields_are_whitened_as_the_data_are(lab, reference, unwhitened):

@@ -17,6 +17,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 from mne_nlgc import NLGCConnectivity, read_nlgc
+from mne_nlgc._core._model import Withheld
 from mne_nlgc._core.runtime._seal import seal
 from mne_nlgc._prepare._whitening import Sensors
 from mne_nlgc._results import _io
@@ -103,19 +104,46 @@ def complete(make_result):
     return NLGCConnectivity(con.fit, patches, settings=con.settings, sensors=sensors)
 
 
-def test_everything_comes_back(complete, tmp_path):
-    complete.rename_nodes({"α": "V1"})
-    complete.attrs["condition"] = "rest"
-    read = reread(complete, tmp_path)
-    assert_same_result(complete, read)
+@pytest.fixture
+def newest(complete):
+    """The same with the fields that format version 2 added."""
+    ramp, ends = np.arange(9).reshape(3, 3) / 8, np.full((3, 3, 2), -1)
+    ends[0, 2], ends[0, 1] = (0, 2), (0, 1)
+    delay = np.where(ends[..., 0] < 0, np.nan, ramp / 10)
+    fit = dataclasses.replace(
+        complete.fit,
+        model=dataclasses.replace(
+            complete.model,
+            background=np.eye(4)[None] + 0.5,
+            groups=np.array([0, 0, -1]),
+        ),
+        support=ramp / 3,
+        link_signals=ends,
+        direction_score=4 * ramp,
+        delay=delay,
+        carrier=delay[..., None] + [8, 10, 12],
+        withheld=Withheld(source=0, target=1, reason="direction"),
+    )
+    assert all(value is not None for value in (vars(fit) | vars(fit.model)).values())
+    return NLGCConnectivity(
+        fit, complete.patches, settings=complete.settings, sensors=complete.sensors
+    )
+
+
+def test_everything_comes_back(newest, tmp_path):
+    newest.rename_nodes({"α": "V1"})
+    newest.attrs["condition"] = "rest"
+    read = reread(newest, tmp_path)
+    assert_same_result(newest, read)
     assert read.attrs["condition"] == "rest"
-    assert_same_result(complete, reread(read, tmp_path))
+    assert_same_result(newest, reread(read, tmp_path))
 
 
 @pytest.mark.parametrize("version", range(1, _io.FORMAT_VERSION + 1))
-def test_every_version_is_read_whole(complete, version):
-    """Each file was written once from ``complete``, and must never be written again."""
-    assert_same_result(complete, read_nlgc(DATA / f"version{version}-nlgc.nc"))
+def test_every_version_is_read_whole(complete, newest, version):
+    """A released version's file must never be written again."""
+    expected = {1: complete, 2: newest}[version]
+    assert_same_result(expected, read_nlgc(DATA / f"version{version}-nlgc.nc"))
 
 
 @pytest.mark.filterwarnings("ignore:The inplace keyword")  # in MNE's reader
