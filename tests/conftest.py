@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import mne_nlgc
 
-pytest_plugins = ["tests.fixtures.lab", "tests.fixtures.results"]
+pytest_plugins = ["tests.fixtures.eeg", "tests.fixtures.lab", "tests.fixtures.results"]
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Compiling MNE's surface routines takes far longer than running them on small heads.

@@ -18,7 +18,7 @@ from .._prepare._segments import Instance
 from .._prepare._settings import Settings
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
-from .._utils._logging import log_level
+from .._utils._logging import log_level, warn
 from .._utils._wording import count, name_some
 from ._methods import NLGC_METHODS, LatentMethod, recall_method
 
@@ -105,6 +105,10 @@ def compute_source_activity(
     against a free :term:`background`, the estimate is a beamformer's output, and
     includes some of that background.
 
+    A fit against a free background (:doc:`/method`) models only sources that are
+    coupled. Their activity comes from spatial filters, and includes the noise that
+    those let through. Other patches are 0, however active they are.
+
     Parameters
     ----------
     con : NLGCConnectivity
@@ -117,7 +121,8 @@ def compute_source_activity(
         The forward model, or the gain, that was used for the fit.
     without : tuple of (int | str) | None
         A link ``(source, target)``, by index or name. The model is fitted to ``inst``
-        again without it, and gives the activity in place of the full model.
+        again without it, and gives the activity in place of the full model. This
+        changes nothing in a fit against a free background, and a warning says so.
     verbose : bool | str | int | None
         The log level, as in :func:`mne.set_log_level`.
 
@@ -156,6 +161,12 @@ def compute_source_activity(
         currents = signal_currents(model, recording, n_modes)
         patterns = _main_patterns(model, patches, signals, currents)
         if link is not None:
+            if model.background is not None:
+                warn(
+                    "This result was fitted against a free background. Its activity "
+                    "comes from spatial filters, which do not use the links, so "
+                    'without= changes nothing. Use method="em" to compare the two.'
+                )
             model = method.refit_without(recording, con.fit, *link)
             signals = method.signals(model, recording)
             currents = signal_currents(model, recording, n_modes)

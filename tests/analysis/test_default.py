@@ -1,0 +1,134 @@
+"""The default analysis of EEG: slow links, artefacts and recordings that are poor."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+
+from tests.fixtures.toy import links_of
+
+LINK = {(5, 17)}
+
+
+def with_data(raw, data):
+    return mne.io.RawArray(data, raw.info, verbose="error")
+
+
+def positions(cap):
+    return np.array([channel["loc"][:3] for channel in cap.head.info["chs"]])
+
+
+def blinks(cap, rng, n_times):
+    """Two eyes that look up and down, of which the right one follows the left."""
+    course = signal.lfilter([1], [1, -0.9], rng.standard_normal(n_times))
+    data = 0
+    for side, lag in ((-0.03, 0), (0.03, 3)):
+        offsets = positions(cap) - [side, 0.078, -0.012]
+        field = offsets @ [0, 0.5, 1] / np.linalg.norm(offsets, axis=1) ** 3
+        own = np.roll(course, lag) + rng.standard_normal(n_times)
+        data = data + np.outer(field, own)
+    return data
+
+
+def muscles(cap, rng, n_times):
+    """Bursts in both temples, of which the right one follows the left."""
+    bursts = 1 + 2 * (np.arange(n_times) // 200 % 3 == 0)
+    course, data = rng.standard_normal(n_times), 0
+    for name, size, lag in (("T7", 1, 0), ("T8", 0.4, 3)):
+        offsets = positions(cap) - positions(cap)[cap.head.info.ch_names.index(name)]
+        field = size * np.exp(-np.sum(offsets**2, axis=1) / 0.03**2)
+        own = np.roll(course, lag) + 0.5 * rng.standard_normal(n_times)
+        data = data + np.outer(field, bursts * signal.lfilter([1, -0.5], 1, own))
+    return data
+
+
+def test_link_of_150_ms_is_found_with_its_delay(slow_result):
+    (row,) = slow_result.to_data_frame(undirected=True).itertuples()
+    assert (row.source_index, row.target_index) == (5, 17)
+    assert row.delay_ms == pytest.approx(150, abs=10)
+    assert 0 < row.low_freq <= row.peak_freq < 10 and row.peak_freq < row.high_freq
+
+
+@pytest.mark.parametrize("sfreq", [160, 1000])
+def test_links_ignore_the_rate_of_the_recording(cap, slow, slow_result, sfreq):
+    con = cap.analyse(slow.inst.copy().resample(sfreq, verbose="error"))
+    assert con.model.sfreq == slow_result.model.sfreq
+    assert links_of(con.fit) == LINK
+    assert_allclose(con.deviance, slow_result.deviance, rtol=0.1)
+    assert_allclose(con.fit.delay, slow_result.fit.delay, atol=0.003)
+
+
+@pytest.mark.parametrize(
+    ("artefact", "message"),
+    [
+        (blinks, "eyes.*ICA .find_bads_eog"),
+        (muscles, "muscles.*annotate_muscle_zscore"),
+    ],
+)
+def test_artefacts_make_no_link_and_the_warning_names_the_remedy(
+    cap, slow, artefact, message
+):
+    data = slow.inst.get_data()
+    added = artefact(cap, np.random.default_rng(10), data.shape[1])
+    raw = with_data(slow.inst, data + 2 * data.std() / added.std() * added)
+    with pytest.warns(RuntimeWarning, match=f"Artefacts dominate.*{message}"):
+        con = cap.analyse(raw)
+    assert links_of(con.fit) == LINK and not con.undirected.any()
+
+
+@pytest.mark.parametrize("names", [["T7", "F7", "P7"], ["O1", "Oz", "O2"]])
+def test_rim_channels_with_another_phase_response_make_no_link(cap, names):
+    raw = cap.simulate(0).inst
+    data, rows = raw.get_data(), [raw.ch_names.index(name) for name in names]
+    data[rows] = signal.lfilter(*signal.butter(1, 8, fs=100), data[rows])
+    con = cap.analyse(with_data(raw, data))
+    assert not links_of(con.fit) and not con.undirected.any()
+
+
+def test_empty_answer_explains_itself(cap, capsys):
+    con = cap.analyse(cap.simulate(0).inst, verbose=True)
+    for text in (repr(con), con._repr_html_(), capsys.readouterr().out):
+        assert "failed the test of significance" in text
+        assert "More data would help" in text
+    for end in (con.fit.withheld.source, con.fit.withheld.target):
+        assert con.patches.anatomical_names[end] in repr(con)
+
+
+def analyse_part(cap, raw, trial=None, **options):
+    if trial:
+        raw = mne.make_fixed_length_epochs(raw, trial, verbose="error")
+    return cap.analyse(raw, **options)
+
+
+@pytest.mark.filterwarnings("ignore:With only . channels, places are coarse")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"trial": 0.16},
+        {"trial": 0.24},
+        {"tmax": 11},
+        {"fmin": 8, "fmax": 10},
+        {"picks": ["Cz", "Pz", "C3"]},
+        {"rank": 2},
+    ],
+    ids=str,
+)
+def test_poor_recording_gives_no_false_link(cap, slow, options):
+    con = analyse_part(cap, slow.inst, **options)
+    assert links_of(con.fit) <= LINK
+    assert links_of(con.fit) or "would help" in repr(con) or "Remove" in repr(con)
+    assert np.isfinite(con.deviance).all() and np.isfinite(con.model.coefs).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"trial": 0.06}, "Use longer trials"),
+        ({"tmax": 1}, "Pass more data"),
+        ({"fmin": 9.9, "fmax": 10.1}, "widen the band"),
+    ],
+)
+def test_too_poor_a_recording_names_the_remedy(cap, slow, options, remedy):
+    with pytest.raises(ValueError, match=f"Too few samples.*{remedy}"):
+        analyse_part(cap, slow.inst, **options)
