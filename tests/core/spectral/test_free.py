@@ -13,7 +13,8 @@ from mne_nlgc._core._model import Artefacts
 from mne_nlgc._core.runtime._runner import Runner
 from mne_nlgc._core.spectral import fit_spectral, refit_without
 from mne_nlgc._core.spectral._problem import make_problem
-from mne_nlgc._core.spectral.free import fit_free
+from mne_nlgc._core.spectral.free import _fit, fit_free
+from mne_nlgc._core.spectral.free._places import FieldPrior
 from tests.fixtures.toy import (
     FIELDS,
     GAIN,
@@ -131,6 +132,17 @@ def test_artefact_that_resembles_a_patch_makes_no_link(kind):
     known[kind][..., 0] = fields[:, 0]
     fit = free(replace(recording, artefacts=Artefacts(**known)))
     assert links_of(fit) == {(2, 3)} and fit.withheld.reason == "artefact"
+
+
+def test_signal_with_the_spectrum_of_a_muscle_needs_a_surer_place(monkeypatch):
+    place, doubt = FieldPrior.place, (_fit.IMITATED + _fit.IMITATED_IF_RISING) / 2
+    monkeypatch.setattr(
+        FieldPrior, "place", lambda *a, **k: replace(place(*a, **k), imitated=doubt)
+    )
+    falling = delayed({(0, 1): (0.8, 5)})
+    assert links_of(free(falling)) == {(0, 1)}
+    rising = free(recording_of(np.diff(falling.segments)))
+    assert not links_of(rising) and rising.withheld.reason == "artefact"
 
 
 def test_more_data_reveal_a_fainter_link():
