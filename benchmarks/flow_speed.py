@@ -17,14 +17,20 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from _beamformer import (
+    MODEL_RATE,
+    N_COMPONENTS,
+    N_LAGS,
+    all_pairs,
+    beamformer_signals,
+)
 from _common import cpu_time, make_parser, write_table
 from mne_connectivity import spectral_connectivity_epochs
-from scipy import fft, signal
+from scipy import fft
 
-from mne_nlgc import compute_flow, make_patches, simulation
-from mne_nlgc._core.flow._granger import net_granger
+from mne_nlgc import compute_flow, simulation
 
-SFREQ, MODEL_RATE, N_COMPONENTS, N_LAGS = 200, 50, 3, 10
+SFREQ = 200
 
 
 def write_recordings(folder, sensors, lengths):
@@ -41,35 +47,6 @@ def write_recordings(folder, sensors, lengths):
         if "eeg" in raw:
             raw.set_eeg_reference(projection=True)
         raw.save(folder / f"{minutes}_raw.fif", overwrite=True)
-
-
-def beamformer_signals(raw, forward, noise_cov, patches):
-    """Return the components of all patches, (n_patches * 3, n_times)."""
-    raw = raw.copy().load_data().resample(MODEL_RATE, method="polyphase")
-    fixed = mne.convert_forward_solution(forward, force_fixed=True)
-    cov = mne.compute_raw_covariance(raw)
-    lcmv = mne.beamformer.make_lcmv(raw.info, fixed, cov, noise_cov=noise_cov)
-    weights = lcmv["weights"] @ lcmv["whitener"]
-    filters = []
-    for members in make_patches(forward, patches=patches).members:
-        own = weights[members]
-        filters.append(
-            np.linalg.eigh(own @ cov.data @ own.T)[1][:, -N_COMPONENTS:].T @ own
-        )
-    return np.vstack(filters) @ raw.get_data()
-
-
-def all_pairs(signals):
-    fourier = signal.stft(signals, nperseg=MODEL_RATE, boundary=None)[2].swapaxes(0, 1)
-    spectrum = fourier @ fourier.conj().mT
-    pairs = np.transpose(np.triu_indices(len(signals) // N_COMPONENTS, 1))
-    for part in np.array_split(pairs, len(pairs) // 1000):
-        rows = (
-            (part[..., None] * N_COMPONENTS + range(N_COMPONENTS))
-            .reshape(len(part), -1)
-            .T
-        )
-        net_granger(spectrum[:, rows[:, None], rows], N_LAGS)
 
 
 def few_pairs(signals, n_pairs):

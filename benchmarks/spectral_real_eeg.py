@@ -1,77 +1,76 @@
-"""Whether the default method's links repeat on a minute of resting EEG.
+"""Whether links recur between a person's two runs of the same task.
 
-Each recording is analysed whole, without its first 1%, without one channel, and in two
-halves. A link is *near* another if each end is among the 6 patches nearest the other's.
-A *coupling* is a pair of patches with a link, or one whose direction is unknown.
+The files are analysed as they were published, on the template head. A link recurs if
+the other run has one whose ends are in the same patches, or among their 6 nearest. It
+is ``opposite`` if the other run has that only backwards. ``by_chance`` is what recurs
+in another person's run, averaged over the others. A *coupling* is a link or an
+undirected pair, whatever its direction.
+
+The beamformer has no test, and gives its two largest flows in each run.
 """
 
 import mne
 import numpy as np
-from _common import data_dir, make_parser, write_table
+from _beamformer import strongest_flows
+from _common import cpu_time, make_parser, write_table
+from _motor import PEOPLE, RUNS, motor_head, read_motor
 from joblib import Parallel, delayed
+from scipy.spatial.distance import cdist
 
-from mne_nlgc import compute_nlgc
+from mne_nlgc import compute_nlgc, make_patches
 
-VARIANTS = {
-    "whole": {},
-    "without 1%": {"tmin": 0.6},
-    "without a channel": {},
-    "first half": {"tmax": 30},
-    "second half": {"tmin": 30},
-}
+N_NEIGHBOURS, N_FLOWS = 6, 2
 
 
-def analyse(path, forward, variant):
-    raw = mne.io.read_raw_fif(path, preload=True, verbose="error")
-    raw.filter(1, None, verbose="error")
-    if variant == "without a channel":
-        raw.info["bads"] = [raw.ch_names[20]]
-    noise_cov = mne.make_ad_hoc_cov(raw.info, verbose="error")
-    return compute_nlgc(raw, forward, noise_cov, verbose="error", **VARIANTS[variant])
+def analyse(person, run):
+    """Return each method's arrows, ``[source, target]``, and its CPU time."""
+    mne.set_log_level("error")
+    raw, forward = read_motor(person, run), motor_head().forward
+    con, seconds = cpu_time(compute_nlgc, raw, forward)
+    links = con.get_data("dense") > 0
+    found = {
+        "links": (links, seconds),
+        "couplings": (links | links.T | con.undirected, seconds),
+    }
+    raw.filter(1, None).set_eeg_reference(projection=True)
+    inputs = raw, forward, mne.make_ad_hoc_cov(raw.info), N_FLOWS
+    return found | {
+        "beamformer": cpu_time(strongest_flows, *inputs),
+        "beamformer, aligned": cpu_time(strongest_flows, *inputs, align=True),
+    }
 
 
-def neighbourhoods(con):
-    centres = np.array([label.pos.mean(axis=0) for label in con.patches.labels])
-    distance = np.linalg.norm(centres[:, None] - centres, axis=2)
-    return (distance <= np.sort(distance, axis=1)[:, 6:7]).astype(int)
+def recurrence(found, near):
+    """Count what recurs in ``found``, which is (n_people, 2, n_patches, n_patches)."""
+    other = near @ found[:, ::-1] @ near.T
+    shifts = range(1, len(found))
+    counts = {
+        "found": found.sum(),
+        "recur": np.sum(found & other),
+        "opposite": np.sum(found & other.mT & ~other),
+        "by_chance": np.mean([np.sum(found & np.roll(other, k, 0)) for k in shifts]),
+    }
+    times_counted = 2 if np.array_equal(found, found.mT) else 1
+    return {"runs": 2 * len(found), "runs_with_any": found.any(axis=(2, 3)).sum()} | {
+        name: count / times_counted for name, count in counts.items()
+    }
 
 
-def compare(name, results):
-    links = {variant: con.get_data("dense") > 0 for variant, con in results.items()}
-    around = neighbourhoods(results["whole"])
-    pairs = [("whole", "without 1%"), ("whole", "without a channel")]
-    for first, second in [*pairs, ("first half", "second half")]:
-        one, other = links[first], links[second]
-        coupled, also = (
-            np.triu(links[part] | links[part].T | results[part].undirected)
-            for part in (first, second)
-        )
-        near = around @ other @ around.T > 0
-        yield {
-            "recording": name,
-            "first": first,
-            "second": second,
-            "converged": results[first].fit.converged and results[second].fit.converged,
-            "links": one.sum(),
-            "other links": other.sum(),
-            "shared": (one & other).sum(),
-            "transposed": (one & other.T).sum(),
-            "near": (one & near).sum(),
-            "near transposed": (one & near.T).sum(),
-            "couplings": coupled.sum(),
-            "other couplings": also.sum(),
-            "shared couplings": (coupled & also).sum(),
-        }
+def main():
+    args = make_parser(__doc__).parse_args()
+    people = PEOPLE[: 2 if args.quick else None]
+    centres = make_patches(motor_head().forward).positions
+    near = cdist(centres, centres).argsort().argsort() <= N_NEIGHBOURS
+    runs = Parallel(args.n_jobs)(
+        delayed(analyse)(person, run) for person in people for run in RUNS
+    )
+    rows = []
+    for name in runs[0]:
+        found, seconds = zip(*(run[name] for run in runs))
+        counts = recurrence(np.reshape(found, (len(people), 2, *near.shape)), near)
+        rows.append({"what": name, **counts, "cpu_s": np.mean(seconds)})
+    write_table(rows, "spectral_real_eeg", args)
 
 
 if __name__ == "__main__":
-    args = make_parser(__doc__).parse_args()
-    folder, rows = data_dir() / "eeg", []
-    fwd = mne.read_forward_solution(folder / "rest-ico4-fwd.fif")
-    for eyes in ["closed"] if args.quick else ["closed", "open"]:
-        fits = Parallel(n_jobs=args.n_jobs)(
-            delayed(analyse)(folder / f"rest_eyes{eyes}_raw.fif", fwd, variant)
-            for variant in VARIANTS
-        )
-        rows += compare(f"eyes {eyes}", dict(zip(VARIANTS, fits)))
-    write_table(rows, "spectral_real_eeg", args)
+    main()
