@@ -82,7 +82,14 @@ def fit_free(
     fields = model.topographies
     blocks = observed.of_signals(fields, signals.groups)
     gains = deviances(observed, blocks.sum(axis=0), order)
-    lagged = lag_pvalues(observed, blocks)
+    own = lag_pvalues(observed, blocks)
+    apart = observed.of_signals(fields, np.zeros_like(signals.groups))
+    # Between groups, a coupling must not be the leak of some other signal's.
+    lagged = np.where(
+        signals.groups[:, None] == signals.groups,
+        own,
+        np.maximum(own, lag_pvalues(observed, apart)),
+    )
     links = _judge(observed, signals, model, gains, lagged, lag_alpha)
 
     shape = (len(problem.modes),) * 2
