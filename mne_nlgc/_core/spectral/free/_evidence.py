@@ -58,7 +58,7 @@ def direction_score(observed: Observed, fields: np.ndarray, order: int) -> float
 
     Noise that is mixed into two signals gives Granger causality both ways, but the same
     when time is reversed. So the statistic is the net causality less that of the
-    reversed data (Haufe et al., 2013), and its error is a jackknife over the blocks.
+    reversed data (Winkler et al., 2016), and its error is a jackknife over blocks.
     It is 0 if the slope of the phase says that the other signal leads.
     """
 
@@ -79,7 +79,7 @@ def direction_score(observed: Observed, fields: np.ndarray, order: int) -> float
 
 
 def _phase_slope(spectrum: np.ndarray) -> float:
-    """Return the phase slope index (Nolte et al., 2008): positive if signal 0 leads."""
+    """Return the phase slope index, which is positive if signal 0 leads."""
     power = spectrum[:, 0, 0].real * spectrum[:, 1, 1].real
     coherency = spectrum[:, 0, 1] / np.sqrt(power)
     return float(np.vdot(coherency[:-1], coherency[1:]).imag)
