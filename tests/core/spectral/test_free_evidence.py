@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.tsatools import lagmat
 from statsmodels.tsa.vector_ar.var_model import VAR
 
-from mne_nlgc._core.spectral.free import DIRECTION_SCORE
+from mne_nlgc._core.spectral.free import DIRECTION_SCORE, _evidence
 from mne_nlgc._core.spectral.free._evidence import (
     deviances,
     direction_score,
@@ -125,6 +125,14 @@ def test_direction_score_changes_sign_with_the_order_and_with_time(chain):
     assert direction_score(observed, fields[::-1], 10) == pytest.approx(-score)
     backwards = replace(observed, blocks=observed.blocks.conj())
     assert direction_score(backwards, fields, 10) == pytest.approx(-score)
+
+
+def test_direction_needs_a_phase_slope_that_agrees(chain, monkeypatch):
+    turn = np.exp(0.3j * np.arange(11))  # of a signal that the first one leads
+    spectrum = np.array([[4 + 0 * turn, 2 * turn], [2 / turn, 1 + 0 * turn]]).T.mT
+    assert _evidence._phase_slope(spectrum) == pytest.approx(10 * np.sin(0.3))
+    monkeypatch.setattr(_evidence, "_phase_slope", lambda spectrum: -1.0)
+    assert direction_score(observe(chain[:2, :3000]), np.eye(2), 10) == 0
 
 
 def test_direction_score_is_a_z_score_where_each_drives_the_other_alike():
