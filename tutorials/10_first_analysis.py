@@ -52,7 +52,10 @@ links[["source_region", "target_region", "strength", "sign", "delay_ms"]].round(
 
 # %%
 # The same values form a matrix, with a row for each source and a column for each
-# target, and 0 where no link was detected.
+# target, and 0 where no link was detected. We look up the planted links in it.
+#
+# An end can land in a neighbouring patch. The planted entry is then 0, and the score
+# counts the link as ``false``. ``near_hits`` and ``far_false`` forgive that.
 
 matrix = con.get_data("dense")
 for source, target in zip(*truth.links.nonzero()):

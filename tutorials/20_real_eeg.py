@@ -5,7 +5,7 @@ Real EEG, from a file to a checked result
 One person opens and closes the left or right fist, in two runs of two minutes. We find
 the links in the first run, and then ask whether the second run agrees.
 
-The recordings have 64 channels. They are subject 2 of the PhysioNet EEG Motor
+The recordings have 64 channels. They are subject 1 of the PhysioNet EEG Motor
 Movement/Imagery data (Schalk et al., 2004; Goldberger et al., 2000).
 """
 
@@ -25,9 +25,9 @@ import mne_nlgc
 from mne_nlgc import diagnostics
 
 mne.set_log_level("warning")
-files = sorted(Path(os.environ.get("MNE_NLGC_DATA", "")).glob("motor/S002R0[37].edf"))
+files = sorted(Path(os.environ.get("MNE_NLGC_DATA", "")).glob("motor/S001R0[37].edf"))
 if len(files) < 2:
-    files = mne.datasets.eegbci.load_data(2, [3, 7], update_path=False)
+    files = mne.datasets.eegbci.load_data(1, [3, 7], update_path=False)
 runs = [mne.io.read_raw(file, preload=True) for file in files]
 
 # %%
@@ -114,5 +114,9 @@ print(f"The flows of the two runs correlate at r = {r:.2f}")
 flows[0].plot_brain(backend="matplotlib")
 
 # %%
-# Red cortex leads on the whole, and blue cortex follows. :doc:`72_motor_study` goes on
-# to a group of people, and :doc:`60_checking_a_fit` shows more checks.
+# Red cortex leads on the whole, and blue cortex follows. Artefacts repeat too, so a
+# high correlation does not show that a flow comes from the brain. Be wary of flows at
+# the rim of the cap, where the muscles of the neck and the temples lie.
+#
+# :doc:`72_motor_study` goes on to a group of people, and :doc:`60_checking_a_fit` shows
+# more checks.

@@ -66,14 +66,13 @@ for share in (0.85, 0.99):
 # -----
 # The :term:`order` is the number of past samples that a link may use. The default,
 # ``"auto"``, allows any delay up to 200 ms. At 50 Hz, an order of 2 reaches back only
-# 40 ms. Some links of this recording are slower than that.
+# 40 ms. This recording has one link with a delay of 20 ms, and one with 160 ms.
 
-truth = simulation.simulate_network(
-    head.forward, active=5, links=4, order=6, random_state=2
-)
+coefs = np.zeros((8, 4, 4))  # [lag, target, source]
+coefs[0] = 0.3 * np.eye(4)  # each signal follows its own last sample
+coefs[0, 1, 0] = coefs[7, 3, 2] = 0.6
+truth = simulation.simulate_network(head.forward, active=4, coefs=coefs, random_state=2)
 inputs = truth.inst, head.forward, truth.noise_cov
-between = truth.coefs * ~np.eye(len(truth.active), dtype=bool)
-print("Planted delays in ms:", 20 * (between.nonzero()[0] + 1))
 
 for order in (2, "auto"):
     con = mne_nlgc.compute_nlgc(*inputs, patches=patches, order=order)
