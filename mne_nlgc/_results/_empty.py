@@ -10,7 +10,8 @@ from .._core._model import NetworkFit, Withheld
 _REASONS = {
     "chance": (
         "the test of significance: chance or volume conduction could have given it",
-        "More data would help, and so would a band around the rhythm of interest.",
+        "More data would help. So would a band around the rhythm of interest, and "
+        "trials of at least 1 s.",
     ),
     "artefact": (
         "the test of place: one end fits an eye, a muscle or a bad sensor better than "

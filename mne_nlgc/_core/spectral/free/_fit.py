@@ -1,16 +1,17 @@
 """From the signals' evidence to links between patches."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
-from ..._model import LatentModel, NetworkFit, Recording, Withheld
+from ..._model import LatentModel, NetworkFit, Recording
 from ..._significance import control_fdr, youden_j
 from ..._windows import N_BLOCKS, band_bins, make_windows, window_length
 from .._anchors import Placement
 from .._problem import Problem
-from ._evidence import Observed, deviances, direction_score, lag_pvalues
+from ._evidence import Observed, deviances, lag_pvalues
+from ._links import DIRECTION_SCORE, judge_pairs, strongest_withheld
 from ._odd import OddPart, odd_part
 from ._places import FieldPrior
 from ._regression import lagged_covariance, regress
@@ -20,23 +21,10 @@ from ._signals import Signals, find_signals
 MAX_DELAY, MIN_LAGS = 0.2, 10
 #: A window is this many times the longest delay, whose trace it would otherwise blur.
 WINDOW_FACTOR = 5
-#: The standard errors by which a direction must beat its reverse.
-DIRECTION_SCORE = 2.0
 #: Limits of `Place.imitated`. They are below 1, since a dipole just under the skull
 #: fits an artefact too, with fewer parameters. The second is for a signal whose
 #: spectrum rises to the top of the band, as a muscle's does.
 IMITATED, IMITATED_IF_RISING = 0.9, 0.7
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Link:
-    """Two coupled signals, in the direction that fits better."""
-
-    source: int
-    target: int
-    score: float
-    #: Why it is no arrow, as in `Withheld`, if that is known before its deviance is.
-    flaw: str | None
 
 
 def _full_order(sfreq: float) -> int:
@@ -90,7 +78,7 @@ def fit_free(
         own,
         np.maximum(own, lag_pvalues(observed, apart)),
     )
-    links = _judge(observed, signals, model, gains, lagged, lag_alpha)
+    links = judge_pairs(observed, signals, model, gains, lagged, lag_alpha)
 
     shape = (len(problem.modes),) * 2
     deviance, score, support = np.zeros((3, *shape))
@@ -109,6 +97,7 @@ def fit_free(
     detected = coupled & (score >= DIRECTION_SCORE)
     undirected = coupled & ~detected & ~detected.T
     opposite = gains[ends[..., 1], ends[..., 0]]
+    log_volume = np.linalg.slogdet(model.innovation_cov)[1]
     return NetworkFit(
         model=model,
         order=order,
@@ -118,19 +107,14 @@ def fit_free(
         pvalues=pvalues,
         converged=True,  # least squares has no iterations
         reduced_converged=np.ones(shape, bool),
-        log_likelihood=float(
-            -windows.count
-            * windows.length
-            / 4
-            * np.linalg.slogdet(model.innovation_cov)[1]
-        ),
+        log_likelihood=float(-windows.count * windows.length / 4 * log_volume),
         lag_pvalues=lag,
         direction_deviance=np.where(deviance > 0, deviance - opposite, 0),
         direction_score=score,
         undirected=undirected | undirected.T,
         support=support,
         link_signals=ends,
-        withheld=_strongest(links, model, gains, detected, coupled),
+        withheld=strongest_withheld(links, model, gains, detected, coupled),
     )
 
 
@@ -184,66 +168,6 @@ def _regress(
     spectrum = observed.of_signals(fields, groups).sum(axis=0)
     covariance = lagged_covariance(spectrum, observed.windows, order)
     return regress(covariance, len(groups), without)
-
-
-def _judge(
-    observed: Observed,
-    signals: Signals,
-    model: LatentModel,
-    gains: np.ndarray,
-    lagged: np.ndarray,
-    lag_alpha: float | None,
-) -> list[_Link]:
-    """Return each pair of signals, with its first flaw."""
-    groups, patches = signals.groups, model.patches
-    together = ~np.eye(len(groups), dtype=bool)
-    coupled = together & (groups >= 0)
-    if lag_alpha is not None:
-        coupled &= lagged <= lag_alpha / np.sum(together / 2)
-    weights = np.maximum(gains, gains.T) * coupled
-    links = []
-    for first, second in np.argwhere(np.triu(together)).tolist():
-        pair, score, flaw = [first, second], 0.0, None
-        lead = gains[first, second] - gains[second, first]
-        if not coupled[first, second]:
-            flaw = "chance"
-        elif patches[pair].min() < 0:
-            flaw = "artefact"
-        elif patches[first] == patches[second]:
-            flaw = "place"
-        elif np.minimum(*weights[pair]).max() > weights[first, second]:
-            # A relay is seen through noise and leakage, so its past does not take up
-            # all that passes through it. What is left is weaker than both its links.
-            flaw = "rival"
-        else:
-            kin = np.isin(groups, groups[pair]) & (coupled[first] | coupled[second])
-            kin = np.setdiff1d(np.flatnonzero(kin), pair)
-            fields = model.topographies[:, [*pair, *kin]]
-            score = direction_score(observed, fields, len(model.coefs))
-            flaw = "direction" if abs(score) < DIRECTION_SCORE else None
-        source, target = pair if (score or lead) >= 0 else pair[::-1]
-        links.append(_Link(source=source, target=target, score=abs(score), flaw=flaw))
-    return links
-
-
-def _strongest(
-    links: list[_Link],
-    model: LatentModel,
-    gains: np.ndarray,
-    detected: np.ndarray,
-    coupled: np.ndarray,
-) -> Withheld | None:
-    """Return the strongest coupling that is no arrow."""
-    assert model.patch_probability is not None
-    nearest = model.patch_probability.argmax(axis=1)
-    for link in sorted(links, key=lambda k: -gains[k.source, k.target]):
-        source, target = int(nearest[link.source]), int(nearest[link.target])
-        flaw = link.flaw
-        if flaw in (None, "direction") and not coupled[source, target]:
-            flaw = "chance"
-        if flaw and not detected[source, target]:
-            return Withheld(source=source, target=target, reason=flaw)
-    return None
 
 
 def refit_free(

@@ -65,7 +65,7 @@ def find_signals(odd: OddPart, prior: FieldPrior) -> Signals:
             partners = members[members != signal]
             places[signal] = _refit(odd, prior, fields, signal, partners, earlier)
             fields[:, signal] = places[signal].field
-        fields[:, members] = np.array([places[own].closest for own in members]).T
+        fields[:, members] = np.array([places[i].closest for i in members.tolist()]).T
         if not real:
             break
     return Signals(places=tuple(places[i] for i in range(len(groups))), groups=groups)
