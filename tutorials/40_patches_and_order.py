@@ -81,8 +81,8 @@ for order in (2, "auto"):
 
 # %%
 # An order that is too low can miss a slow link, or turn it round. So keep the default
-# unless you repeat an analysis that had a fixed order. The table gives the delay that
-# each link was found to have.
+# unless you know that the delays are short. The table gives the delay that each link
+# was found to have.
 
 con.to_data_frame()[["source", "target", "delay_ms"]].sort_values("delay_ms")
 
