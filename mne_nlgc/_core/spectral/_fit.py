@@ -127,8 +127,10 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
     assert free.undirected is not None
     ours = free.strength > 0
     n_couplings = ours.sum() + free.undirected.sum() // 2
-    # Among misfit, the first model's links are only a few of those that a search finds.
-    if not start.promising or start.n_links <= (1 if start.misfit else n_couplings):
+    # The first model may split a one-way link in two. Among misfit, its links are only
+    # a few of those that a search finds.
+    explained = 1 if start.misfit else n_couplings + ours.any()
+    if not start.promising or start.n_links <= explained:
         return free
     searched = _search(start, options, recording.sfreq, runner)
     theirs = searched.strength > 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._anchors import Placement, TopographyLikelihood, count_eigenmodes, place_signals
+from ._lag_test import lag_pvalues
 from ._links import LinkChoice
 from ._moves import LOOSE, MAX_SIGNALS, Search
 from ._network import Network
@@ -20,6 +21,7 @@ DENSE_RIDGE = 60.0
 MISFIT = 30.0
 #: Share of the first links that must then join signals that do fit their patches.
 PROMISING = 0.3
+CLEARLY_LAGGED = 1e-6
 #: A round that gains less ends a phase. Data that the patches cannot describe offer
 #: small gains without end.
 PROGRESS, MISFIT_PROGRESS = 5.0, 40.0
@@ -39,7 +41,8 @@ class Start:
         False if the links, too, are mostly between such signals. They then soak up
         misfit, and a search would take long and find nothing that repeats.
     n_links : int
-        Of those between signals that do fit their patches.
+        Of those between signals that do fit their patches. Without misfit, only the
+        clearly lagged ones count.
     """
 
     problem: Problem
@@ -100,7 +103,10 @@ def find_start(problem: Problem, order: int) -> Start:
     misfit = bool(np.median([own.loosening_gain for own in evidence]) > MISFIT)
     links = search.network.structure.links
     tight = np.array([own.best()[1] <= LOOSE for own in evidence])
-    n_links = int(links[tight][:, tight].sum())
+    sound = links & tight & tight[:, None]
+    if not misfit and sound.any():
+        sound &= lag_pvalues(search.best.point) < CLEARLY_LAGGED
+    n_links = int(sound.sum())
     if problem.n_tight is None and not misfit and (count := count_eigenmodes(fields)):
         search = _first_search(replace(problem, n_tight=count), order)
     return Start(
