@@ -44,7 +44,7 @@ def type_aliases():
     modules = [mne_nlgc]
     modules += filter(inspect.ismodule, map(mne_nlgc.__getattr__, mne_nlgc.__all__))
     ours = {
-        name: f"~{module.__name__}.{name}"
+        name: f"{module.__name__}.{name}"
         for module in modules
         for name in module.__all__
         if inspect.isclass(getattr(module, name))
@@ -53,7 +53,8 @@ def type_aliases():
     text = "".join(path.read_text(encoding="utf-8") for path in sources)
     theirs = re.findall(r"\b(?:mne\w*|pandas|matplotlib)(?:\.\w+)+", text)
     # numpydoc's own aliases lead to manuals that only a download could reach.
-    return ours | {name: name for name in [*theirs, *DEFAULT_LINKS]}
+    plain = {name: name for name in DEFAULT_LINKS}
+    return plain | ours | {name: f":obj:`{name}`" for name in theirs}
 
 
 numpydoc_xref_aliases = type_aliases()
