@@ -127,9 +127,10 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
     assert free.undirected is not None
     ours = free.strength > 0
     n_couplings = ours.sum() + free.undirected.sum() // 2
-    # The first model may split a one-way link in two. Among misfit, its links are only
-    # a few of those that a search finds.
-    explained = 1 if start.misfit else n_couplings + ours.any()
+    # The first model may split a one-way link in two, and with many signals a search is
+    # too slow to risk on that. Among misfit, it has only a few of the links.
+    spare = ours.any() and start.network.n_signals > MAX_SIGNALS // 2
+    explained = 1 if start.misfit else n_couplings + spare
     if not start.promising or start.n_links <= explained:
         return free
     searched = _search(start, options, recording.sfreq, runner)
