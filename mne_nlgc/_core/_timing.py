@@ -13,8 +13,18 @@ _STEPS_PER_LAG = 20
 def with_timing(fit: NetworkFit, band: tuple[float, float]) -> NetworkFit:
     """Return ``fit`` with the ``delay`` and ``carrier`` of each tested link."""
     assert fit.link_signals is not None
-    model, shape = fit.model, fit.strength.shape
-    delay, carrier = np.full(shape, np.nan), np.full((*shape, 3), np.nan)
+    tested = fit.link_signals[..., 0] >= 0
+    delay, carrier = np.full(tested.shape, np.nan), np.full((*tested.shape, 3), np.nan)
+    pairs = fit.link_signals[tested]
+    delay[tested], carrier[tested] = time_links(fit.model, pairs, fit.order, band)
+    return replace(fit, delay=delay / fit.model.sfreq, carrier=carrier)
+
+
+def time_links(
+    model: LatentModel, pairs: np.ndarray, order: int, band: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the delay in samples and the carrier of each source and target signal."""
+    delay, carrier = np.zeros(len(pairs)), np.zeros((len(pairs), 3))
     freqs = np.linspace(*band, 2 * _N_FREQS + 1)[1::2]
     transfer = model.transfer(freqs)
     filters = np.linalg.inv(transfer)
@@ -23,17 +33,16 @@ def with_timing(fit: NetworkFit, band: tuple[float, float]) -> NetworkFit:
     precision = np.linalg.inv(spectrum)
     power = np.einsum("fii->fi", spectrum).real
     seen = _share_seen(model, freqs, power)
-    for cell in map(tuple, np.argwhere(fit.link_signals[..., 0] >= 0)):
-        source, target = fit.link_signals[cell]
+    for index, (source, target) in enumerate(pairs):
         # The squared partial coherence, as far as the sensors see both signals.
         shared = precision[:, target, source]
         own = precision[:, target, target].real * precision[:, source, source].real
         weight = np.abs(shared) ** 2 / own * seen[:, source] * seen[:, target]
-        carrier[cell] = _peak(freqs, weight)
+        carrier[index] = _peak(freqs, weight)
         # The source may be added to the target's input, or to the target itself.
         responses = np.array([filters[:, target, source], shared])
-        delay[cell] = _best_lag(responses, weight, freqs / model.sfreq, fit.order)
-    return replace(fit, delay=delay / model.sfreq, carrier=carrier)
+        delay[index] = _best_lag(responses, weight, freqs / model.sfreq, order)
+    return delay, carrier
 
 
 def _share_seen(model: LatentModel, freqs: np.ndarray, power: np.ndarray) -> np.ndarray:

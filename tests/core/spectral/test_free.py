@@ -13,7 +13,7 @@ from mne_nlgc._core._model import Artefacts
 from mne_nlgc._core.runtime._runner import Runner
 from mne_nlgc._core.spectral import fit_spectral, refit_without
 from mne_nlgc._core.spectral._problem import make_problem
-from mne_nlgc._core.spectral.free import _fit, fit_free
+from mne_nlgc._core.spectral.free import _fit, _links, fit_free
 from mne_nlgc._core.spectral.free._places import FieldPrior
 from tests.fixtures.toy import (
     FIELDS,
@@ -176,3 +176,13 @@ def test_default_leaves_links_that_run_both_ways_to_the_search():
 def test_given_order_is_the_longest_delay():
     fit = default(delayed({(0, 1): (0.8, 9), (2, 3): (0.8, 1)}), order=2)
     assert fit.order == 2 and links_of(fit) == {(2, 3)}
+
+
+@pytest.mark.parametrize(("delay", "directed"), [(0.1, False), (1.0, True)])
+def test_weak_direction_needs_a_delay(monkeypatch, delay, directed):
+    monkeypatch.setattr(_links, "direction_score", lambda *args: 3.0)
+    monkeypatch.setattr(
+        _links, "time_links", lambda model, pairs, *args: [[delay] * len(pairs)]
+    )
+    fit = free(reciprocal())
+    assert (fit.strength.any(), fit.undirected.any()) == (directed, not directed)

@@ -11,7 +11,7 @@ from ..._windows import N_BLOCKS, band_bins, make_windows, window_length
 from .._anchors import Placement
 from .._problem import Problem
 from ._evidence import Observed, deviances, lag_pvalues
-from ._links import DIRECTION_SCORE, judge_pairs, strongest_withheld
+from ._links import DIRECTION_SCORE, doubt_instant, judge_pairs, strongest_withheld
 from ._odd import OddPart, odd_part
 from ._places import FieldPrior
 from ._regression import lagged_covariance, regress
@@ -79,6 +79,7 @@ def fit_free(
         np.maximum(own, lag_pvalues(observed, apart)),
     )
     links = judge_pairs(observed, signals, model, gains, lagged, lag_alpha)
+    links = doubt_instant(links, model, recording.band)
 
     shape = (len(problem.modes),) * 2
     deviance, score, support = np.zeros((3, *shape))

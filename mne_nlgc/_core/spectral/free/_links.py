@@ -1,15 +1,19 @@
 """Which couplings between signals are links, and why the others are not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._model import LatentModel, Withheld
+from ..._timing import time_links
 from ._evidence import Observed, direction_score
 from ._signals import Signals
 
 #: The standard errors by which a direction must beat its reverse.
 DIRECTION_SCORE = 2.0
+#: A delay below this many samples cannot be told from none, and its direction needs the
+#: second score. On real EEG, such links were those that turned round between two runs.
+INSTANT, INSTANT_SCORE = 0.25, 6.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +65,20 @@ def judge_pairs(
         source, target = pair if (score or lead) >= 0 else pair[::-1]
         links.append(Link(source=source, target=target, score=abs(score), flaw=flaw))
     return links
+
+
+def doubt_instant(
+    links: list[Link], model: LatentModel, band: tuple[float, float]
+) -> list[Link]:
+    """Take the direction from links that have next to no delay, unless it is sure."""
+    doubtful = [link for link in links if not link.flaw and link.score < INSTANT_SCORE]
+    pairs = np.array([(link.source, link.target) for link in doubtful])
+    delays = time_links(model, pairs, len(model.coefs), band)[0]
+    instant = {link for link, delay in zip(doubtful, delays) if delay < INSTANT}
+    return [
+        replace(link, score=0.0, flaw="direction") if link in instant else link
+        for link in links
+    ]
 
 
 def strongest_withheld(
