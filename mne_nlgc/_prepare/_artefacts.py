@@ -26,10 +26,11 @@ _REMEDIES = {
 }
 
 
-@single_thread()
 def warn_of_artefacts(recording: Recording) -> None:
     """Warn if eyes or muscles hold much of a recording's power."""
-    for kind, share in artefact_shares(recording).items():
+    with single_thread():
+        shares = artefact_shares(recording)
+    for kind, share in shares.items():
         if share > _DOMINANT:
             warn(
                 f"Artefacts dominate the recording: {share:.0%} of the power in the "

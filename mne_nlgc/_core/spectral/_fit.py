@@ -135,8 +135,11 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
         return free
     searched = _search(start, options, recording.sfreq, runner)
     theirs = searched.strength > 0
-    # A link that the search has missed, as it does a slow one, counts twice against it.
-    return searched if (theirs & ~ours).sum() > 2 * (ours & ~theirs).sum() else free
+    # A link that is too slow for the search counts twice, since it distorts the rest.
+    delay = with_timing(free, recording.band).delay
+    assert delay is not None
+    missed = (ours & ~theirs) * (1 + (delay * recording.sfreq > searched.order + 0.5))
+    return searched if (theirs & ~ours).sum() > missed.sum() else free
 
 
 def _search(
