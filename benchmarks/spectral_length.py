@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 
 from mne_nlgc import compute_nlgc, simulation
 
-COUPLINGS, MINUTES = (0.08, 0.04, 0), (2, 20)
+COUPLINGS, MINUTES = (0.06, 0), (2, 20)
 
 
 def run(forward, coupling, seed):
