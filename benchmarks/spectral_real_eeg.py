@@ -57,8 +57,12 @@ def recurrence(found, near):
 
 
 def main():
-    args = make_parser(__doc__).parse_args()
-    people = PEOPLE[: 2 if args.quick else None]
+    parser = make_parser(__doc__)
+    parser.add_argument(
+        "--people", type=int, choices=range(2, len(PEOPLE) + 1), help="default: all"
+    )
+    args = parser.parse_args()
+    people = PEOPLE[: args.people or (2 if args.quick else None)]
     centres = make_patches(motor_head().forward).positions
     near = cdist(centres, centres).argsort().argsort() <= N_NEIGHBOURS
     runs = Parallel(args.n_jobs)(
