@@ -25,6 +25,9 @@ from ._selection import (
 )
 from .free import can_fit_free, fit_free, refit_free
 
+#: Share of the first links that must join signals that fit their patches.
+PROMISING = 0.08
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Options:
@@ -112,7 +115,7 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
     first_order = given or SHORT_ORDERS[0]
     problem = make_problem(recording, order=first_order, n_modes=options.n_eigenmodes)
     start = runner.once("Finding the signals", find_start, problem, first_order)
-    suited = given and start.promising and count_coefficients(recording) <= MAX_COUNT
+    suited = given and not start.misfit and count_coefficients(recording) <= MAX_COUNT
     if suited or not can_fit_free(recording):
         return _search(start, options, recording.sfreq, runner)
     free = runner.once(
@@ -124,22 +127,30 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
         options.fdr,
         options.lag_alpha,
     )
-    assert free.undirected is not None
-    ours = free.strength > 0
-    n_couplings = ours.sum() + free.undirected.sum() // 2
-    # The first model may split a one-way link in two, and with many signals a search is
-    # too slow to risk on that. Among misfit, it has only a few of the links.
-    spare = ours.any() and start.network.n_signals > MAX_SIGNALS // 2
-    explained = 1 if start.misfit else n_couplings + spare
-    if not start.promising or start.n_links <= explained:
+    if not _worth_searching(start, free, asked=given is not None):
         return free
     searched = _search(start, options, recording.sfreq, runner)
-    theirs = searched.strength > 0
+    ours, theirs = free.strength > 0, searched.strength > 0
     # A link that is too slow for the search counts twice, since it distorts the rest.
     delay = with_timing(free, recording.band).delay
     assert delay is not None
     missed = (ours & ~theirs) * (1 + (delay * recording.sfreq > searched.order + 0.5))
     return searched if (theirs & ~ours).sum() > missed.sum() else free
+
+
+def _worth_searching(start: Start, free: NetworkFit, *, asked: bool) -> bool:
+    """Return whether the first model promises links that the free fit lacks."""
+    if start.misfit:
+        # Most first links then soak up misfit. If nearly all do, a search takes long
+        # and finds nothing, but one with a given order is still tried on any hope.
+        few = max(1.0, PROMISING * start.network.structure.links.sum())
+        return start.n_links > (0 if asked else few)
+    assert free.undirected is not None
+    n_links, n_pairs = np.count_nonzero(free.strength), free.undirected.sum() // 2
+    # The first model may split a one-way link in two, and with many signals a search is
+    # too slow to risk on that.
+    spare = n_links > 0 and start.network.n_signals > MAX_SIGNALS // 2
+    return bool(start.n_links > n_links + n_pairs + spare)
 
 
 def _search(

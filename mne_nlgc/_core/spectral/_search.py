@@ -19,8 +19,7 @@ FIRST_SIGNALS = 24
 DENSE_RIDGE = 60.0
 #: Median gain from loosening above which the patches alone cannot describe the data.
 MISFIT = 30.0
-#: Share of the first links that must then join signals that do fit their patches.
-PROMISING = 0.3
+#: A p-value of the lag test that leakage does not give.
 CLEARLY_LAGGED = 1e-6
 #: A round that gains less ends a phase. Data that the patches cannot describe offer
 #: small gains without end.
@@ -37,11 +36,8 @@ class Start:
     ----------
     misfit : bool
         Whether most signals fit their patches badly.
-    promising : bool
-        False if the links, too, are mostly between such signals. They then soak up
-        misfit, and a search would take long and find nothing that repeats.
     n_links : int
-        Of those between signals that do fit their patches. Without misfit, only the
+        The links between signals that do fit their patches. Without misfit, only the
         clearly lagged ones count.
     """
 
@@ -49,7 +45,6 @@ class Start:
     network: Network
     order: int
     misfit: bool
-    promising: bool
     n_links: int
 
 
@@ -114,7 +109,6 @@ def find_start(problem: Problem, order: int) -> Start:
         network=search.network,
         order=order,
         misfit=misfit,
-        promising=bool(not misfit or n_links > PROMISING * links.sum()),
         n_links=n_links,
     )
 
