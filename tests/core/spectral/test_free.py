@@ -13,7 +13,7 @@ from mne_nlgc._core._model import Artefacts
 from mne_nlgc._core.runtime._runner import Runner
 from mne_nlgc._core.spectral import fit_spectral, refit_without
 from mne_nlgc._core.spectral._problem import make_problem
-from mne_nlgc._core.spectral.free import _fit, _links, fit_free
+from mne_nlgc._core.spectral.free import _fit, _links, _signals, fit_free
 from mne_nlgc._core.spectral.free._places import FieldPrior
 from tests.fixtures.toy import (
     FIELDS,
@@ -186,3 +186,15 @@ def test_weak_direction_needs_a_delay(monkeypatch, delay, directed):
     )
     fit = free(reciprocal())
     assert (fit.strength.any(), fit.undirected.any()) == (directed, not directed)
+
+
+def test_field_inside_the_span_of_its_partners_is_still_placed():
+    recording = delayed({}, n_times=200)
+    problem = make_problem(recording)
+    observed = _fit._observe(recording, problem.projection)
+    prior = FieldPrior(problem, recording, observed.blocks.real.sum(axis=0))
+    n_dims = len(problem.projection)
+    white = np.broadcast_to(np.eye(n_dims), observed.odd.whitener.shape)
+    odd, fields = replace(observed.odd, whitener=white), np.eye(n_dims)[:, [0, 0]]
+    place = _signals._refit(odd, prior, fields, 0, np.array([1]), np.zeros(0, int))
+    assert_allclose(np.linalg.norm(place.field), 1)

@@ -176,4 +176,5 @@ class _Likelihood:
         level = evidence.argmax()
         outside = self.outside[level]
         inside = np.sqrt(1 - outside) * (modes @ weights[level] @ self.axes)
-        return self.axes @ (self.shrink[level] * (inside + outside * self.moment))
+        mean = self.axes @ (self.shrink[level] * (inside + outside * self.moment))
+        return mean if mean.any() else modes[:, 0]  # without any evidence

@@ -96,9 +96,10 @@ def _refit(
     own = seen[..., signal] - np.matvec(span, np.vecmat(seen[..., signal], span))
     cross = odd.total @ others
     cross -= span @ (span.mT @ cross)
-    length = np.vecdot(own, own)[:, None]
+    # With few sources, a field can lie wholly in the span, and then has no evidence.
+    length = np.vecdot(own, own)[:, None] + 1e-12 * np.sum(seen[..., signal] ** 2)
     variance = np.vecdot(own, np.matvec(odd.noise, own))[:, None] / length
-    variance = variance * np.sum(others * (odd.noise @ others), axis=1)
+    variance = variance * np.sum(others * (odd.noise @ others), axis=1) + 1e-12
     phi = np.vecmat(own, cross) / length
     drive = phi * trust(phi**2 * length / variance) / variance
     weight = np.vecdot(drive, phi)
