@@ -11,7 +11,9 @@ from mne_nlgc import compute_canonical_gc, compute_ladyns, compute_transfer_entr
 
 canonical = partial(compute_canonical_gc, groups=[0, 1], order=2, random_state=0)
 entropy = partial(compute_transfer_entropy, max_lag=3, fdr=None, random_state=0)
-ladyns = partial(compute_ladyns, groups=[0, 1], max_lag=2, n_permutations=0)
+ladyns = partial(
+    compute_ladyns, groups=[0, 1], max_lag=2, n_permutations=0, random_state=0
+)
 pooling = pytest.mark.parametrize("method", [canonical, entropy])
 INFO = mne.create_info(2, 100.0, "seeg")
 

@@ -115,8 +115,8 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
     first_order = given or SHORT_ORDERS[0]
     problem = make_problem(recording, order=first_order, n_modes=options.n_eigenmodes)
     start = runner.once("Finding the signals", find_start, problem, first_order)
-    suited = given and not start.misfit and count_coefficients(recording) <= MAX_COUNT
-    if suited or not can_fit_free(recording):
+    suited = not start.misfit and count_coefficients(recording) <= MAX_COUNT
+    if (given and suited) or not can_fit_free(recording):
         return _search(start, options, recording.sfreq, runner)
     free = runner.once(
         "Fitting against a free background",
@@ -127,14 +127,20 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
         options.fdr,
         options.lag_alpha,
     )
-    if not _worth_searching(start, free, asked=given is not None):
-        return free
-    searched = _search(start, options, recording.sfreq, runner)
-    ours, theirs = free.strength > 0, searched.strength > 0
-    # A link that is too slow for the search counts twice, since it distorts the rest.
     delay = with_timing(free, recording.band).delay
     assert delay is not None
-    missed = (ours & ~theirs) * (1 + (delay * recording.sfreq > searched.order + 0.5))
+    ours, lags = free.strength > 0, delay * recording.sfreq - 0.5
+    # The search's model tells signals from noise, and so gives their links' true sizes.
+    quick = suited and start.network.n_signals <= MAX_SIGNALS // 2 and start.n_links > 0
+    quick = quick and not (lags[ours] > SHORT_ORDERS[-1]).any()
+    if not (quick or _worth_searching(start, free, asked=given is not None)):
+        return free
+    searched = _search(start, options, recording.sfreq, runner)
+    theirs, slow = searched.strength > 0, ours & (lags > searched.order)
+    if ours.any() and np.array_equal(ours, theirs) and suited and not slow.any():
+        return searched
+    # A link that is too slow for the search counts twice, since it distorts the rest.
+    missed = (ours & ~theirs) * (1 + slow)
     return searched if (theirs & ~ours).sum() > missed.sum() else free
 
 
