@@ -26,7 +26,8 @@ from ._selection import (
 from .free import can_fit_free, fit_free, refit_free
 
 #: Share of the first links that must join signals that fit their patches.
-PROMISING = 0.08
+#: Less finds more through a misplaced cap, but makes real EEG several times as slow.
+PROMISING = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
