@@ -92,7 +92,7 @@ def fit_spectral(
         options = _Options(
             order=order, n_eigenmodes=n_eigenmodes, fdr=fdr, lag_alpha=lag_alpha
         )
-        fit = with_timing(_fit_either(recording, options, runner), recording.band)
+        fit = _fit_either(recording, options, runner)
     fit = replace(fit, chosen=chosen | fit.chosen, curves=curves)
     if n_resamples:
         seeds = np.random.SeedSequence(seed).generate_state(n_resamples).tolist()
@@ -118,7 +118,7 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
     start = runner.once("Finding the signals", find_start, problem, first_order)
     suited = not start.misfit and count_coefficients(recording) <= MAX_COUNT
     if (given and suited) or not can_fit_free(recording):
-        return _search(start, options, recording.sfreq, runner)
+        return _search(start, options, recording, runner)
     free = runner.once(
         "Fitting against a free background",
         fit_free,
@@ -128,15 +128,15 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
         options.fdr,
         options.lag_alpha,
     )
-    delay = with_timing(free, recording.band).delay
-    assert delay is not None
-    ours, lags = free.strength > 0, delay * recording.sfreq - 0.5
+    free = with_timing(free, recording.band)
+    assert free.delay is not None
+    ours, lags = free.strength > 0, free.delay * recording.sfreq - 0.5
     # The search's model tells signals from noise, and so gives their links' true sizes.
     quick = suited and start.network.n_signals <= MAX_SIGNALS // 2 and start.n_links > 0
     quick = quick and not (lags[ours] > SHORT_ORDERS[-1]).any()
     if not (quick or _worth_searching(start, free, asked=given is not None)):
         return free
-    searched = _search(start, options, recording.sfreq, runner)
+    searched = _search(start, options, recording, runner)
     theirs, slow = searched.strength > 0, ours & (lags > searched.order)
     if ours.any() and np.array_equal(ours, theirs) and suited and not slow.any():
         return searched
@@ -161,13 +161,16 @@ def _worth_searching(start: Start, free: NetworkFit, *, asked: bool) -> bool:
 
 
 def _search(
-    start: Start, options: _Options, sfreq: float, runner: Runner
+    start: Start, options: _Options, recording: Recording, runner: Runner
 ) -> NetworkFit:
     if options.order == "auto":
         start = runner.once("Choosing the order", start_at_best_order, start)
     runner.report("Searching for the network ...")
     ends = runner.map("Searches", follow_route, start, ROUTES)
-    fit = report_links(start, ends, sfreq, options.fdr, options.lag_alpha, runner)
+    fit = report_links(
+        start, ends, recording.sfreq, options.fdr, options.lag_alpha, runner
+    )
+    fit = with_timing(fit, recording.band)
     if options.n_eigenmodes is not None:
         return fit
     return replace(
