@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core._lagged import MIN_SAMPLES
+from .._core._var import MIN_SAMPLES
 from .._utils._checks import check_int, check_memory
 from .._utils._logging import logger, warn
 from .._utils._wording import name_some

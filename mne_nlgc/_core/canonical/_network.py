@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from .._lagged import Blocks, embed, permutation_pvalue
+from .._var import Blocks, embed, permutation_pvalue
 from ..runtime._runner import Runner
 from ._measures import Optimum, canonical, correlation, multivariate
 from ._objective import Pair

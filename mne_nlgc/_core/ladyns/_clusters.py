@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special, stats
 
-from .._lagged import permutation_pvalue
+from .._var import permutation_pvalue
 
 _TOUCHING = np.ones((3, 3))  # a constant lag is a diagonal line
 

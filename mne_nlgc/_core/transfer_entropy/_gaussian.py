@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from .._lagged import Blocks
+from .._var import Blocks
 
 # Below this share of its variance, what is left of a variable is rounding error.
 _EXHAUSTED = 1e-11

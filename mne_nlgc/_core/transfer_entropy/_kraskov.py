@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import digamma
 
-from .._lagged import Blocks
+from .._var import Blocks
 
 N_NEIGHBORS = 4  # as in Novelli et al. (2019)
 _JITTER = 1e-4  # standard deviations; single precision must resolve it

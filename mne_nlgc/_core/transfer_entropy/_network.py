@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from .._lagged import Blocks, embed
+from .._var import Blocks, embed
 from ..runtime._runner import Runner
 from ._gaussian import Gaussian
 from ._kraskov import Kraskov

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._lagged import permutation_pvalue
+from .._var import permutation_pvalue
 
 
 class Estimator(Protocol):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import digamma
 
-from mne_nlgc._core._lagged import Blocks
+from mne_nlgc._core._var import Blocks
 from mne_nlgc._core.transfer_entropy._gaussian import Gaussian
 from mne_nlgc._core.transfer_entropy._kraskov import (
     Kraskov,

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_nlgc._core._lagged import Blocks, embed, permutation_pvalue
+from mne_nlgc._core._var import Blocks, embed, permutation_pvalue
 
 
 def test_no_lag_spans_two_segments():
