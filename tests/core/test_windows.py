@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
@@ -26,7 +28,8 @@ def data():
 
 def welch(data, bins):
     """Return the cross-spectrum ``[freq, i, j]``, in which unit white noise has 1."""
-    _, cross = signal.csd(data, data[:, None], nperseg=50, detrend=False)
+    hann = signal.windows.cosine(50) ** 2
+    _, cross = signal.csd(data, data[:, None], window=hann, detrend=False)
     return cross.transpose(2, 0, 1)[bins] / 2
 
 
@@ -80,3 +83,24 @@ def test_frequencies_lie_in_the_band_and_outside_its_notches(data):
 def test_window_fits_the_segments_that_hold_most_of_the_data(lengths, expected):
     recording = recording_of(np.zeros((1, n)) for n in lengths)
     assert window_length(recording, 50) == expected
+
+
+@given(st.lists(st.integers(20, 400), min_size=1, max_size=3), st.sampled_from([2, 4]))
+def test_reversing_time_conjugates_every_block(lengths, overlap):
+    rng = np.random.default_rng(10)
+    segments = [rng.standard_normal((2, n)) for n in [*lengths, 90]]
+    ahead, back = (
+        make_windows(recording_of(own), np.eye(2), 20, overlap).blocks()[..., 0, 1]
+        for own in (segments, [segment[:, ::-1] for segment in segments])
+    )
+    assert_allclose(np.sort(ahead, axis=0), np.sort(back.conj(), axis=0), atol=1e-9)
+
+
+@pytest.mark.parametrize("overlap", [2, 4])
+def test_count_gives_the_variance_of_a_coherency(overlap):
+    noise = np.random.default_rng(10).standard_normal((40, 3000))
+    windows = make_windows(recording_of([noise]), np.eye(40), 50, overlap)
+    spectrum = windows.blocks().sum(axis=0)
+    size = np.sqrt(np.einsum("fii->fi", spectrum).real)
+    coherency = (spectrum / size[:, None] / size[..., None])[:, *np.triu_indices(40, 1)]
+    assert_allclose(np.mean(np.abs(coherency) ** 2) * windows.count, 1, rtol=0.04)

@@ -1,0 +1,77 @@
+"""Tests of a lagged coupling and of its direction, from blocks of a cross-spectrum.
+
+The signals must come from real filters. Independent sources then give them no imaginary
+cross-spectrum, however they leak into each other. Errors are taken from the spread of
+the blocks, and so allow for rhythms that come in bursts.
+"""
+
+import numpy as np
+from scipy import special, stats
+
+from ._windows import Windows
+
+
+def matched_score(blocks: np.ndarray, template: np.ndarray) -> float:
+    """Return the z-score for signals 0 and 1 having the imaginary part ``template``.
+
+    ``blocks`` has the shape (n_blocks, n_freqs, n, n). ``template`` weights the
+    frequencies, and must not come from the same data.
+    """
+    terms = blocks[..., 0, 1].imag @ template
+    return _z_score(terms.sum(), terms.sum() - terms)
+
+
+def direction_score(blocks: np.ndarray, windows: Windows, order: int) -> float:
+    """Return the z-score for signal 0 driving signal 1, given any further signals.
+
+    Noise that is mixed into two signals gives Granger causality both ways, but the same
+    when time is reversed. So the statistic is the net causality less that of the
+    reversed data (Winkler et al., 2016). It is negative if signal 1 is the driver.
+    """
+    whole = blocks.sum(axis=0)
+    spectra = np.concatenate([whole[None], whole - blocks])
+    both = np.stack([spectra, spectra.conj()])
+    ahead, back = causality(lagged_covariance(both, windows, order), len(whole[0]))
+    net = (ahead - back)[:, 0, 1] - (ahead - back)[:, 1, 0]
+    return _z_score(net[0], net[1:])
+
+
+def lagged_covariance(spectrum: np.ndarray, windows: Windows, order: int) -> np.ndarray:
+    """Return the covariance of the present and ``order`` earlier samples, stacked.
+
+    ``spectrum`` is (..., n_freqs, n_signals, n_signals). A frequency outside the band
+    takes the real part of the nearest one inside, which favours no direction.
+    """
+    every = np.arange(windows.length // 2 + 1)
+    nearest = np.abs(every[:, None] - windows.bins).argmin(axis=1)
+    filled = spectrum[..., nearest, :, :].real.astype(complex)
+    filled[..., windows.bins, :, :] = spectrum
+    lags, size = np.arange(order + 1), (order + 1) * spectrum.shape[-1]
+    blocks = np.fft.irfft(filled, axis=-3)[..., lags - lags[:, None], :, :]
+    covariance = blocks.swapaxes(-3, -2).reshape(*spectrum.shape[:-3], size, size)
+    return covariance * (1 + 1e-7 * np.eye(size))
+
+
+def causality(covariance: np.ndarray, n_signals: int) -> np.ndarray:
+    """Return the Granger causality ``[..., source, target]`` given all other signals.
+
+    It is the log ratio of the errors of the reduced fit, which lacks the source's past,
+    and the full fit. The first follows from the second by a partitioned inverse.
+    """
+    n, batch = n_signals, covariance.shape[:-2]
+    precision = np.linalg.inv(covariance[..., n:, n:])
+    cross = covariance[..., :n, n:]
+    coefs = cross @ precision
+    errors = np.einsum("...ii->...i", covariance)[..., :n] - np.vecdot(coefs, cross)
+    coefs = coefs.reshape(*batch, n, -1, n).swapaxes(-3, -1)
+    own = precision.reshape(*batch, *2 * (coefs.shape[-2], n))
+    own = np.einsum("...aibi->...iab", own)
+    gain = np.sum(coefs * np.linalg.solve(own, coefs), axis=-2)
+    return np.log1p(gain / errors[..., None, :]) * (1 - np.eye(n))
+
+
+def _z_score(value: float, left_out: np.ndarray) -> float:
+    """Return the normal quantile of a statistic's t, with the jackknife's error."""
+    dof = len(left_out) - 1
+    t = value / max(np.sqrt(dof) * np.std(left_out), 1e-300)
+    return float(-np.sign(t) * special.ndtri_exp(stats.t.logsf(min(abs(t), 1e6), dof)))
