@@ -63,6 +63,11 @@ class InputFiles:
         named += [("forward solution", self.forward)] if self.forward else []
         named += [("noise covariance", self.noise_cov)] if self.noise_cov else []
         for what, path in named:
+            if path.is_symlink() and not path.exists():
+                raise FileNotFoundError(
+                    f"The {what} {path} is a link to a file that is not there. Fetch "
+                    "it first, as with 'datalad get'."
+                )
             if not path.exists():
                 raise FileNotFoundError(f"The {what} {path} does not exist.")
 

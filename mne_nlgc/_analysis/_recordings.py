@@ -11,13 +11,15 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._prepare._edf import reader_options
 from .._utils._logging import log_level, warn
-from .._utils._wording import one_line
+from .._utils._wording import with_warnings
 from ._members import FIF, first_part, main_file
 
 # Some readers draw new identifiers each time, and a corrected age changes no result.
 _UNUSED = ("file_id", "meas_id", "subject_info")
 _SAMPLES_AT_ONCE = 10**7
+_MENDED = "Channels contain different (high|low)pass"  # see recorded_filters
 
 
 def whole_recordings(paths: Sequence[Path]) -> list[Path]:
@@ -61,7 +63,7 @@ def read_recording(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
     name = path.name.lower()
     with reading(path, "a raw or epochs file"):
         try:
-            return mne.io.read_raw(path)
+            return mne.io.read_raw(path, **reader_options(path))
         except (TypeError, ValueError) as error:
             if name.endswith(FIF) and not _names_missing_file(error):
                 try:
@@ -103,13 +105,14 @@ def reading(path: Path, expected: str) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught, log_level("warning"):
         warnings.simplefilter("always")
         warnings.filterwarnings("ignore", ".*does not conform to MNE naming")
+        warnings.filterwarnings("ignore", _MENDED)
         warnings.simplefilter("ignore", ResourceWarning)
         try:
             yield
         except MemoryError:
             raise
         except Exception as error:  # a damaged file can cause any error at all
-            reason = one_line(error)
+            reason = with_warnings(error, caught)
             if path.name.lower().endswith(FIF) and not _names_missing_file(error):
                 reason = _fif_problem(path, expected) or reason
             raise ValueError(f"Cannot read {path} as {expected}: {reason}") from error

@@ -6,6 +6,8 @@ import re
 import mne
 import numpy as np
 
+from ._edf import annotations_with_gaps
+
 # As MNE, EEGLAB, BrainVision, EDF+ and Nihon Kohden name them. An export to
 # BrainVision puts a type such as "Comment/" before the name.
 _JOIN = re.compile(
@@ -20,13 +22,15 @@ _LOUD = 4.0  # times the usual distance from the median level
 _CONTEXT = 60.0  # s, from which that distance is taken
 
 
+def marks_break(description: str) -> bool:
+    """Tell whether an annotation is of a bad span or a join."""
+    return bool(_BAD.match(description) or _JOIN.search(description))
+
+
 def clean_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, int]]:
     """Return the ranges of samples between annotations of bad spans and joins."""
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    gaps = []
-    for onset, duration, text in zip(
-        notes.onset - raw.first_time, np.nan_to_num(notes.duration), notes.description
-    ):
+    sfreq, gaps = raw.info["sfreq"], []
+    for onset, duration, text in annotations_with_gaps(raw):
         if _BAD.match(text):
             gaps.append((round(onset * sfreq), round((onset + duration) * sfreq)))
         elif _JOIN.search(text):  # EEGLAB's duration is that of what was cut out

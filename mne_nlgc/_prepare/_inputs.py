@@ -29,6 +29,7 @@ from ._channels import (
     removed_fields,
     report_lost,
 )
+from ._edf import recorded_filters
 from ._flat import without_flat_spans
 from ._forward import check_forward, check_gain, normal_gain
 from ._reference import without_derivations
@@ -119,8 +120,9 @@ def mne_inputs(
         assumed["noise_cov"] = "ad hoc: independent, and equal on channels of one type"
         logger.info(f"Noise covariance: {assumed['noise_cov']}")
     check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
-    low = max(info["highpass"] or 0.0 for info in infos)
-    high = min(info["lowpass"] or np.inf for info in infos)
+    names = without_derivations(infos, pick_names(infos[0], picks))
+    lows, highs = zip(*(recorded_filters(item, names) for item in instances))
+    low, high = max(lows), min(highs)
     rate = min(info["sfreq"] for info in infos)
     chosen, highpass = choose_band(rate, (low, high), *band), None
     if as_recorded and (highpass := _drift_cut_off(chosen)):
@@ -128,7 +130,6 @@ def mne_inputs(
         assumed["highpass"] = highpass
         logger.info(f"Leaving out slow drift, below {highpass:g} Hz")
     limits = _rank_limits(rank, instances)
-    names = without_derivations(infos, pick_names(infos[0], picks))
     if forward is None:
         head, about = fit_template(infos[0], set(infos[0].get_channel_types(names)))
         forward, assumed = head.forward, about | assumed

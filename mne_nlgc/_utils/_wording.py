@@ -1,6 +1,7 @@
 """Counts and lists of names, as messages give them."""
 
 from collections.abc import Sequence
+from warnings import WarningMessage
 
 
 def count(number: int, noun: str) -> str:
@@ -18,3 +19,9 @@ def name_some(names: Sequence[str], limit: int = 5) -> str:
 def one_line(error: BaseException | str) -> str:
     """Return the message of an error or a warning, without line breaks."""
     return " ".join(str(error).split()) or type(error).__name__
+
+
+def with_warnings(error: BaseException, caught: Sequence[WarningMessage]) -> str:
+    """Return an error's message, and the warnings before it, which may explain it."""
+    told = " ".join(dict.fromkeys(one_line(each.message) for each in caught))
+    return one_line(error) + (f" Warnings before that: {told}" if told else "")

@@ -22,7 +22,7 @@ from .._anatomy._patches import Patches
 from .._core._records import fingerprint
 from .._results._io import read_nlgc
 from .._utils._runner import make_runner
-from .._utils._wording import one_line
+from .._utils._wording import one_line, with_warnings
 from ._table import Row
 
 # A row's number, and a kind of network
@@ -165,6 +165,7 @@ def _analyse(folder: Path, task: Task) -> str:
     local: dict[str, Any] = {"n_jobs": 1, "verbose": "warning"}
     if task.kind == "links":  # a flow takes only seconds
         local["checkpoint"] = checkpoint
+    caught: list[warnings.WarningMessage] = []
     try:
         with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
@@ -173,6 +174,6 @@ def _analyse(folder: Path, task: Task) -> str:
         con.attrs["warnings"] = "\n".join(messages)
         con.save(task.path, overwrite=True)
     except Exception as error:  # no row may stop the others
-        return one_line(error)
+        return with_warnings(error, caught)
     shutil.rmtree(checkpoint, ignore_errors=True)
     return ""

@@ -1,5 +1,6 @@
 """A BIDS folder in place of a table."""
 
+import re
 import shutil
 import warnings
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_nlgc import compute_flow
+from mne_nlgc import compute_flow, read_nlgc
 from mne_nlgc._analysis._bids import read_bids
 from mne_nlgc.group import read_study, run_study
 from mne_nlgc.group._bids import read_bids_rows
@@ -89,6 +90,54 @@ def test_positions_come_from_the_sidecars(tmp_path):
     read = read_bids(path, tmp_path)
     for ours, theirs in zip(read.info["chs"], raw.info["chs"]):
         assert_allclose(ours["loc"][:3], theirs["loc"][:3], atol=1e-6)
+
+
+def test_no_recording_vanishes_or_stops_another(bare_eeg, tmp_path):
+    root = tmp_path / "bids"
+    raw = bare_eeg.copy().set_annotations(
+        mne.Annotations([10, 30], [5, 0], ["BAD_motion", "boundary"])
+    )
+    problems = {
+        "sub-01/eeg/sub-01_task-a_eeg.edf": "",
+        "sub-02/eeg/sub-02_task-eyes-open_eeg.edf": "does not follow BIDS",
+        "sub-03/eeg/rest.edf": "does not follow BIDS",
+        "sub-04/eeg/sub-01_task-a_eeg.edf": "does not follow BIDS",
+        "sub-05/sub-05_task-a_eeg.edf": "does not follow BIDS",
+        "sub-06/eeg/sub-06_task-a_eeg.eeg": "without its header",
+        "sub-07/eeg/sub-07_task-a_eeg.edf": "Fetch it first",
+        "sub-08/eeg/sub-08_task-a_eeg.edf": "at least 5 EEG.*any channels.tsv",
+    }
+    paths = [root / name for name in problems]
+    for path in paths:
+        path.parent.mkdir(parents=True)
+    raw.export(paths[0])
+    for path in paths[1:6]:
+        shutil.copy(paths[0], path)
+    paths[6].symlink_to("absent.edf")
+    raw.copy().pick(range(3)).export(paths[7])
+    events = paths[0].with_name("sub-01_task-a_events.tsv")
+    events.write_text("onset\tduration\ttrial_type\n20\t2\tBAD_blink\n")
+    summary = run_study(root, tmp_path / "out", **OPTIONS)
+    assert list(summary["subject"]) == [f"0{n}" for n in range(1, 9)]
+    assert list(summary["outcome"]) == ["computed"] + ["failed"] * 7
+    for message, pattern in zip(summary["message"], problems.values()):
+        assert re.search(pattern, message), message
+    settings = read_nlgc(tmp_path / "out" / summary["flow_result"][0]).settings
+    assert (settings["n_segments"], settings["n_samples"]) == (4, 50 * 33)
+
+
+def test_trials_and_electrodes_without_a_coordinate_system(bare_eeg, tmp_path):
+    path = tmp_path / "sub-01/eeg/sub-01_task-a_eeg.edf"
+    path.parent.mkdir(parents=True)
+    bare_eeg.copy().pick(range(2)).export(path)
+    path.with_suffix(".json").write_text('{"RecordingType":"epoched","EpochLength":4}')
+    path.with_name("sub-01_electrodes.tsv").write_text(
+        "name\tx\ty\tz\nFp1\t1\t2\t3\nAF3\t4\t5\t6\n"
+    )
+    with pytest.warns(RuntimeWarning, match="channels.tsv"):
+        epochs = read_bids(path, tmp_path)
+    assert epochs.get_data().shape == (10, 2, 200)
+    assert list(epochs.info["chs"][1]["loc"][:3]) == [4, 5, 6]
 
 
 def test_the_motor_recordings(data_dir, tmp_path):
