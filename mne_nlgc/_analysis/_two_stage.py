@@ -11,11 +11,13 @@ from .._prepare._delays import ChannelDelays
 from .._prepare._pipeline import prepare
 from .._prepare._segments import Instance
 from .._results._nlgc import NLGCConnectivity
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level
 from .._utils._runner import check_running
 from ._methods import TwoStage
 
 
+@fill_doc
 def compute_two_stage_gc(
     inst: Instance | Sequence[Instance],
     forward: mne.Forward | None = None,
@@ -77,10 +79,8 @@ def compute_two_stage_gc(
         The weight of an l1 penalty on the autoregression of signals of unit variance.
         ``"cv"`` chooses it by estimation stability. None fits by least squares, which
         needs no more signals than the data's rank.
-    n_jobs : int | None
-        Workers for the tests, -1 for all cores.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(n_jobs)s
+    %(verbose)s
 
     Returns
     -------
@@ -94,9 +94,7 @@ def compute_two_stage_gc(
 
     References
     ----------
-    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
-      application to MEG directional functional connectivity analysis. NeuroImage.
-      https://doi.org/10.1016/j.neuroimage.2022.119496
+    %(soleimani_2022)s
 
     Examples
     --------

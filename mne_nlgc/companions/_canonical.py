@@ -10,6 +10,7 @@ from scipy import stats
 from .._core.canonical import MEASURES, CanonicalFit, fit_canonical
 from .._results._directed import DirectedConnectivity
 from .._utils._checks import check_choice, check_int, check_probability, check_seed
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level, warn
 from .._utils._runner import make_runner
 from ._checks import check_independent, check_permutations, correlate, lagged_segments
@@ -86,6 +87,7 @@ class CanonicalGCConnectivity(DirectedConnectivity):
         return check_choice(option, group, range(self.n_nodes))
 
 
+@fill_doc
 def compute_canonical_gc(
     data: Any,
     *,
@@ -112,9 +114,7 @@ def compute_canonical_gc(
 
     Parameters
     ----------
-    data : Raw | Epochs | SourceEstimate | list of these | SourceActivity | ndarray
-        Signals that are already separated. An array has the shape
-        ``(n_epochs, n_signals, n_times)``. Trials are pooled, and no lag spans two.
+    %(signals_data)s
     groups : list | dict
         Two or more groups, each a sequence of the signals' indices or names or, for
         source estimates, an :class:`mne.Label`. The keys of a dict name the groups.
@@ -133,18 +133,10 @@ def compute_canonical_gc(
         The false discovery rate over the pairs (Benjamini-Hochberg), when tested.
     n_components : int
         For source estimates, the number of principal components of each label.
-    tmin, tmax : float | None
-        The part of the recording or of each trial to use, both ends included: in s, or
-        in samples for an array.
-    remove_evoked : bool | "auto"
-        Whether to subtract the mean of each kind of event, whose differences in latency
-        look like links. ``"auto"`` does so if the trials are phase-locked.
-    random_state : int | numpy.random.Generator | None
-        Seeds the permutations.
-    n_jobs : int | None
-        The number of workers, as in joblib. The result does not depend on it.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(signals_samples)s
+    %(random_state)s
+    %(n_jobs)s
+    %(verbose)s
 
     Returns
     -------

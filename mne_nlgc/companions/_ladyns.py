@@ -9,6 +9,7 @@ from scipy.signal import fftconvolve
 
 from .._core.ladyns import Options, fit_ladyns
 from .._utils._checks import check_int, check_number, check_probability, check_seed
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger, warn
 from .._utils._runner import make_runner
 from ._checks import check_independent, check_permutations, correlate
@@ -22,6 +23,7 @@ _MAX_TIMES = 2000
 _MANY_TIMES = 200
 
 
+@fill_doc
 def compute_ladyns(
     data: Any,
     *,
@@ -102,12 +104,9 @@ def compute_ladyns(
         test of each cluster's lead, and of the threshold of the partial R².
     n_components : int
         For source estimates, the number of principal components of each label.
-    random_state : int | numpy.random.Generator | None
-        Seeds the permutations.
-    n_jobs : int | None
-        The number of workers, as in joblib. The result does not depend on it.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(random_state)s
+    %(n_jobs)s
+    %(verbose)s
 
     Returns
     -------

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._core.ladyns import Coupling, LaDynSFit
 from .._results._directed import DirectedConnectivity
+from .._utils._docs import fill_doc
 from .._utils._wording import count
 from ._signals import Signals
 
@@ -117,20 +118,14 @@ class LaDynSConnectivity(DirectedConnectivity):
         columns = "cluster source target directed source_time lag strength pvalue"
         return pd.DataFrame(rows, columns=[*columns.split(), "lead_pvalue"])
 
+    @fill_doc
     def plot_map(self, *, ax: "Axes | None" = None, show: bool = True) -> "Figure":
         """Draw the time-by-time map, with the significant clusters outlined.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes | None
-            Where to draw. None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(ax)s
+        %(show_and_figure)s
         """
         from ..viz._ladyns import draw_map
 
@@ -142,6 +137,7 @@ class LaDynSConnectivity(DirectedConnectivity):
             show=show,
         )
 
+    @fill_doc
     def plot_partial_r2(
         self, *, ax: "Axes | None" = None, show: bool = True
     ) -> "Figure":
@@ -149,15 +145,8 @@ class LaDynSConnectivity(DirectedConnectivity):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes | None
-            Where to draw. None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(ax)s
+        %(show_and_figure)s
         """
         from ..viz._ladyns import draw_partial_r2
 

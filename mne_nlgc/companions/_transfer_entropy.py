@@ -11,6 +11,7 @@ from .._core.transfer_entropy import (
 )
 from .._results._directed import DirectedConnectivity
 from .._utils._checks import check_choice, check_int, check_probability, check_seed
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger
 from .._utils._runner import make_runner
 from ._checks import (
@@ -63,6 +64,7 @@ class TransferEntropyConnectivity(DirectedConnectivity):
         return self._details.omnibus_pvalues.copy()
 
 
+@fill_doc
 def compute_transfer_entropy(
     data: Any,
     *,
@@ -89,9 +91,7 @@ def compute_transfer_entropy(
 
     Parameters
     ----------
-    data : Raw | Epochs | SourceEstimate | list of these | SourceActivity | ndarray
-        Signals that are already separated. An array has the shape
-        ``(n_epochs, n_signals, n_times)``. Trials are pooled, and no lag spans two.
+    %(signals_data)s
     estimator : "gaussian" | "kraskov"
         The first sees linear dependence, and gives half the Granger causality. The
         second sees any, from 4 nearest neighbours, and is thousands of times slower.
@@ -111,19 +111,10 @@ def compute_transfer_entropy(
         good data channels (failing those, ``misc``), or the patches with a signal.
     labels : list of mne.Label | None
         For source estimates: each label's first principal component is a signal.
-    tmin, tmax : float | None
-        The part of the recording or of each trial to use, both ends included: in s, or
-        in samples for an array.
-    remove_evoked : bool | "auto"
-        Whether to subtract the mean of each kind of event, whose differences in latency
-        look like links. ``"auto"`` does so if the trials are phase-locked.
-    random_state : int | numpy.random.Generator | None
-        Seeds the permutations.
-    n_jobs : int | None
-        The number of targets analysed at once, as in joblib. The result does not
-        depend on it.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(signals_samples)s
+    %(random_state)s
+    %(n_jobs)s
+    %(verbose)s
 
     Returns
     -------

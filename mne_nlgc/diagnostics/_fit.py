@@ -10,6 +10,7 @@ from .._core._influence import spectral_radius
 from .._core._residuals import compare
 from .._prepare._settings import Settings
 from .._results._nlgc import NLGCConnectivity
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level
 from .._utils._wording import count
 from ._recording import segments_of
@@ -129,18 +130,13 @@ class FitCheck:
             columns=["check", "verdict", "finding"],
         )
 
+    @fill_doc
     def plot(self, *, show: bool = True) -> "Figure":
         """Draw the spectra of data and model, the misfit, and the sensitivity.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(show_and_figure)s
         """
         from ..viz._checks import draw_fit
 
@@ -157,6 +153,7 @@ class FitCheck:
         )
 
 
+@fill_doc
 def check_fit(
     con: NLGCConnectivity, inst: Any, *, verbose: bool | str | int | None = None
 ) -> FitCheck:
@@ -170,8 +167,7 @@ def check_fit(
         The recording that was analysed, which is prepared in the same way again; an
         array for a result of :func:`mne_nlgc.compute_nlgc_array`. Another recording
         with the same channels and head position shows how well the model carries over.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(verbose)s
 
     Returns
     -------

@@ -11,6 +11,7 @@ from .._core._surrogates import separate, shift_apart
 from .._prepare._pipeline import Prepared
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_int, check_seed
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger
 from .._utils._runner import make_runner
 from .._utils._wording import count
@@ -43,18 +44,13 @@ class SurrogateCheck:
         """The number of links that each surrogate gave."""
         return np.array([len(each.to_data_frame()) for each in self.surrogates])
 
+    @fill_doc
     def plot(self, *, show: bool = True) -> "Figure":
         """Draw the deviances of the data's links beside those of the surrogates.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(show_and_figure)s
         """
         from ..viz._checks import draw_surrogates
 
@@ -83,6 +79,7 @@ class _Task:
     unmixing: np.ndarray
 
 
+@fill_doc
 def check_surrogates(
     con: NLGCConnectivity,
     inst: Any,
@@ -111,13 +108,9 @@ def check_surrogates(
         :func:`mne_nlgc.compute_nlgc_array`.
     n_surrogates : int
         How many to analyse.
-    random_state : int | numpy.random.Generator | None
-        Makes the shifts repeatable.
-    n_jobs : int | None
-        Surrogates to analyse at once, -1 for all cores. None follows
-        :class:`joblib.parallel_config`.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(random_state)s
+    %(n_jobs)s
+    %(verbose)s
 
     Returns
     -------

@@ -20,6 +20,7 @@ from .._utils._checks import (
     check_real_array,
     check_type,
 )
+from .._utils._docs import fill_doc
 from .._utils._logging import warn
 from .._utils._wording import count
 
@@ -96,6 +97,7 @@ class DirectedSpectrum(Storable, SpectralConnectivity):
         """
         return super().get_data(output).copy()
 
+    @fill_doc
     def plot(self, *, n_links: int = 12, show: bool = True) -> "Figure":
         """Draw the measure against frequency, in a panel for each link.
 
@@ -103,13 +105,7 @@ class DirectedSpectrum(Storable, SpectralConnectivity):
         ----------
         n_links : int
             Draw at most this many, those with the largest mean.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(show_and_figure)s
         """
         from ..viz._measures import draw_spectra
 

@@ -14,6 +14,7 @@ from .._analysis._nlgc import compute_nlgc
 from .._prepare._segments import Instance, list_instances
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_int, check_number, check_real_array
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger, warn
 from .._utils._wording import count
 
@@ -87,6 +88,7 @@ class NetworkSeries:
             }
         )
 
+    @fill_doc
     def plot(self, *, n_links: int = 30, show: bool = True) -> "Figure":
         """Draw the number of links in each window, and which links they are.
 
@@ -94,13 +96,7 @@ class NetworkSeries:
         ----------
         n_links : int
             List at most this many links, those with the largest summed J.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(show_and_figure)s
         """
         from ..viz._measures import draw_series
 
@@ -116,6 +112,7 @@ class NetworkSeries:
         return np.dstack([network.get_data("dense") for network in self.networks])
 
 
+@fill_doc
 def compute_windows(
     inst: Instance | Sequence[Instance],
     forward: mne.Forward,
@@ -135,12 +132,7 @@ def compute_windows(
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs | list
-        The recording. A window of Epochs takes the same part of every trial.
-    forward : mne.Forward
-        On a surface source space.
-    noise_cov : mne.Covariance
-        Of the sensor noise.
+    %(windows_inputs)s
     duration : float
         The length of a window in s.
     step : float | None
@@ -148,8 +140,7 @@ def compute_windows(
         ``duration``, so that they do not overlap.
     tmin, tmax : float | None
         The part of the data that the windows lie in, in s as in ``inst.times``.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(verbose)s
     **options : dict
         For :func:`mne_nlgc.compute_nlgc`.
 
@@ -187,6 +178,7 @@ def compute_windows(
         return _analyse(instances, forward, noise_cov, windows, sample, options)
 
 
+@fill_doc
 def compute_trial_lengths(
     inst: Instance | Sequence[Instance],
     forward: mne.Forward,
@@ -205,19 +197,13 @@ def compute_trial_lengths(
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs | list
-        The recording. Of Epochs, the first part of every trial is taken.
-    forward : mne.Forward
-        On a surface source space.
-    noise_cov : mne.Covariance
-        Of the sensor noise.
+    %(windows_inputs)s
     durations : array-like | None
         The lengths in s. None takes five from half of the data to all, as the paper
         did.
     tmin, tmax : float | None
         The part of the data to use, in s as in ``inst.times``.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(verbose)s
     **options : dict
         For :func:`mne_nlgc.compute_nlgc`.
 
@@ -233,9 +219,7 @@ def compute_trial_lengths(
 
     References
     ----------
-    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
-      application to MEG directional functional connectivity analysis. NeuroImage.
-      https://doi.org/10.1016/j.neuroimage.2022.119496
+    %(soleimani_2022)s
 
     Examples
     --------

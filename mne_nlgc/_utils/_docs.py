@@ -1,0 +1,74 @@
+"""Parameters that several functions share, each described once."""
+
+import re
+from textwrap import indent
+from typing import TypeVar
+
+_Documented = TypeVar("_Documented")
+
+ENTRIES = {
+    "ax": """
+ax : matplotlib.axes.Axes | None
+    Where to draw. None makes a figure.
+""",
+    "show_and_figure": """
+show : bool
+    Whether to show the figure.
+
+Returns
+-------
+fig : matplotlib.figure.Figure
+    The figure.
+""",
+    "n_jobs": """
+n_jobs : int | None
+    The number of workers, -1 for all cores. None follows
+    :class:`joblib.parallel_config`. The result does not depend on it.
+""",
+    "random_state": """
+random_state : int | numpy.random.Generator | None
+    Makes the random draws repeatable.
+""",
+    "verbose": """
+verbose : bool | str | int | None
+    The log level, as in :func:`mne.set_log_level`.
+""",
+    "signals_data": """
+data : Raw | Epochs | SourceEstimate | list of these | SourceActivity | ndarray
+    Signals that are already separated. An array has the shape
+    ``(n_epochs, n_signals, n_times)``. Trials are pooled, and no lag spans two.
+""",
+    "signals_samples": """
+tmin, tmax : float | None
+    The part of the recording or of each trial to use, both ends included: in s, or
+    in samples for an array.
+remove_evoked : bool | "auto"
+    Whether to subtract the mean of each kind of event, whose differences in latency
+    look like links. ``"auto"`` does so if the trials are phase-locked.
+""",
+    "windows_inputs": """
+inst : mne.io.Raw | mne.Epochs | list
+    The recording. Of Epochs, the same part of every trial is taken.
+forward : mne.Forward
+    On a surface source space.
+noise_cov : mne.Covariance
+    Of the sensor noise.
+""",
+    "soleimani_2022": """
+* Soleimani et al. (2022). NLGC: Network localized Granger causality with
+  application to MEG directional functional connectivity analysis. NeuroImage.
+  https://doi.org/10.1016/j.neuroimage.2022.119496
+""",
+}
+
+
+def fill_doc(documented: _Documented) -> _Documented:
+    """Replace each line ``%(name)s`` of a docstring by that one of `ENTRIES`."""
+    if documented.__doc__:  # python -OO has none
+        documented.__doc__ = re.sub(
+            r"^( *)%\((\w+)\)s$",
+            lambda line: indent(ENTRIES[line[2]].strip(), line[1]),
+            documented.__doc__,
+            flags=re.MULTILINE,
+        )
+    return documented
