@@ -233,6 +233,7 @@ def array_stretches(data: Any, sfreq: float, n_channels: int) -> list[Stretch]:
             sfreq,
             place=f" in epoch {index}" if len(trials) > 1 else "",
             condition=(0, trial.shape[1]),
+            trial=index if len(trials) > 1 else None,
         )
         for index, trial in enumerate(trials)
     ]

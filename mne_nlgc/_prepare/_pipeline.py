@@ -234,12 +234,17 @@ def prepare_inputs(
 
 @single_thread()
 def prepare_stretches(
-    inst: Any, sensors: Sensors, settings: Settings
+    inst: Any,
+    sensors: Sensors,
+    settings: Settings,
+    *,
+    channel_delays: ChannelDelays | str = "fitted",
+    overlap: bool = False,
 ) -> list[tuple[Stretch, np.ndarray]]:
     """Return each stretch of a recording, and its segment in the space of a result.
 
     A segment has the shape (n_dims, n_times). For a result of `compute_nlgc_array`,
-    ``inst`` is an array at the rate it had there.
+    ``inst`` is an array at the rate it had there. ``overlap`` is that of `survey`.
     """
     sfreq, names = settings.sfreq, sensors.ch_names
     if settings.data_sfreq is not None:
@@ -250,9 +255,13 @@ def prepare_stretches(
         check_no_derivations([item.info for item in instances], names)
         if "head" in settings.assumed:
             stretches = without_flat_spans(stretches)
-        stretches = survey(stretches, names)
+        stretches = survey(stretches, names, overlap=overlap)
         channels = dict(zip(names, sensors.ch_types))
-        delays = recall_delays(settings.channel_delays, instances, stretches, channels)
+        data = instances, stretches, channels
+        if isinstance(channel_delays, str) and channel_delays == "fitted":
+            delays = recall_delays(settings.channel_delays, *data)
+        else:
+            delays = choose_delays(channel_delays, *data)
         stretches = with_delays(stretches, delays, names)
     if (rate := min(stretch.sfreq for stretch in stretches)) < sfreq * (1 - 1e-6):
         raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._anatomy._template import has_fitted_electrodes
 from .._utils._logging import warn
-from ._names import rows_of
+from ._names import match_names, rows_of
 
 _MAX_MOVEMENT = 0.005  # m, between a MEG recording and its forward model
 _MAX_SPREAD = 0.01  # m, between pooled runs, or two measurements of an electrode
@@ -47,6 +47,24 @@ def check_positions(
                 "mm apart on the head, which can give false links. Compute the forward "
                 "model from this recording's info, or correct its montage."
             )
+
+
+def check_head_position(
+    info: mne.Info, fitted: np.ndarray, channels: dict[str, str]
+) -> None:
+    """Raise unless the head lies in the MEG device as the transform ``fitted`` says."""
+    meg = [name for name, kind in channels.items() if kind in ("mag", "grad")]
+    meg = list(match_names(meg, info["ch_names"]))
+    if not meg or np.array_equal(fitted, np.eye(4)):
+        return
+    helmet = locations(info, meg)
+    expected = mne.transforms.apply_trans(fitted, helmet)
+    if (moved := _distance(_around_head(info, meg, helmet), expected)) > _MAX_SPREAD:
+        raise ValueError(
+            f"The head position is {1e3 * moved:.0f} mm from that of the fit, whose "
+            "filters would see other sources. Bring the recordings to one position "
+            "with mne.preprocessing.maxwell_filter(destination=...)."
+        )
 
 
 def locations(info: mne.Info, names: Sequence[str]) -> np.ndarray:

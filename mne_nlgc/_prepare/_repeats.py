@@ -74,6 +74,18 @@ def count_once(
     return kept
 
 
+def on_one_clock(
+    stretches: list[Stretch], sketches: Sequence[np.ndarray]
+) -> list[Stretch]:
+    """Return the stretches, with onsets by which they overlap only if the data do."""
+    timelines = _Timelines(len(stretches))
+    _join_copies(stretches, sketches, timelines)
+    _join_by_clock(stretches, sketches, timelines)
+    apart = 2 * sum(stretch.n_times / stretch.sfreq for stretch in stretches)
+    onsets = timelines.line * apart + timelines.start
+    return [replace(own, onset=onset) for own, onset in zip(stretches, onsets)]
+
+
 def _join_copies(
     stretches: Sequence[Stretch], sketches: Sequence[np.ndarray], timelines: _Timelines
 ) -> None:

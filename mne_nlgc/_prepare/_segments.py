@@ -42,6 +42,8 @@ class Stretch:
         Equal for trials that share an evoked response; None for continuous data.
     run : int
         Which of a list of recordings this is from.
+    trial : int | None
+        Which of its epochs, if it has any.
     delays : ndarray, shape (n_channels,) | None
         How late each channel is, in s. Loading undoes that; ``read`` does not.
     """
@@ -54,6 +56,7 @@ class Stretch:
     place: str = ""
     condition: tuple[int, int] | None = None
     run: int = 0
+    trial: int | None = None
     delays: np.ndarray | None = None
 
     def part(self, start: int, stop: int) -> "Stretch":
@@ -279,6 +282,7 @@ def _trials(
             onset=float(onsets[index]),
             place=f" in epoch {index}{place}",
             condition=(number, int(code)),
+            trial=index,
         )
         if not joins[index]:
             yield trial

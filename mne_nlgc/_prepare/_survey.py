@@ -9,7 +9,7 @@ from .._utils._logging import logger
 from .._utils._wording import count
 from ._breaks import steady_spans
 from ._echoes import warn_of_echoes
-from ._repeats import count_once
+from ._repeats import count_once, on_one_clock
 from ._segments import Stretch, read_checked
 
 _N_MIXTURES = 6
@@ -17,12 +17,21 @@ _BLOCK = 2**14  # samples read at once
 
 
 def survey(
-    stretches: Sequence[Stretch], ch_names: Sequence[str], *, whole_trials: bool = False
+    stretches: Sequence[Stretch],
+    ch_names: Sequence[str],
+    *,
+    whole_trials: bool = False,
+    overlap: bool = False,
 ) -> list[Stretch]:
-    """Return stretches that hold no jump, and no sample twice."""
+    """Return stretches that hold no jump, and no sample twice.
+
+    With ``overlap`` they may share samples, and their onsets tell which.
+    """
     mixtures = _mixtures(stretches, ch_names)
     sketches = [_sketch(stretch, ch_names, mixtures) for stretch in stretches]
     pieces, sketches = _without_jumps(stretches, sketches)
+    if overlap:
+        return on_one_clock(pieces, sketches)
     kept = count_once(pieces, sketches, whole_trials=whole_trials)
     if kept is not pieces:
         sketches = [_sketch(stretch, ch_names, mixtures) for stretch in kept]

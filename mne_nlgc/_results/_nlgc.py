@@ -7,16 +7,22 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._anatomy._labels import AnyLabel
 from .._anatomy._patches import Patches
 from .._core._influence import band_granger
 from .._core._model import LatentModel, NetworkFit
+from .._core.flow import Filters
+from .._prepare._delays import ChannelDelays
+from .._prepare._segments import Instance
 from .._prepare._whitening import Sensors
-from .._utils._checks import check_choice
+from .._utils._checks import check_choice, check_probability
 from .._utils._files import PathLike
+from .._utils._logging import log_level
 from .._utils._wording import count
 from ._certainty import end_certainties, signal_table, spread_links
+from ._confirm import confirm_links
 from ._directed import DirectedConnectivity
 from ._empty import explain_empty
 from ._io import Saved
@@ -44,6 +50,8 @@ class NLGCConnectivity(DirectedConnectivity):
         The options that were used.
     sensors : Sensors | None
         The channels and their whitening, if the data came as MNE objects.
+    filters : Filters | None
+        The spatial filters of the links' signals.
 
     Attributes
     ----------
@@ -69,6 +77,7 @@ class NLGCConnectivity(DirectedConnectivity):
         *,
         settings: Mapping[str, Any],
         sensors: Sensors | None = None,
+        filters: Filters | None = None,
     ) -> None:
         super().__init__(
             fit.strength,
@@ -82,6 +91,7 @@ class NLGCConnectivity(DirectedConnectivity):
         self.fit = fit
         self.patches = patches
         self.sensors = sensors
+        self._filters = filters
         columns = {
             "sign": fit.sign,
             **_timing_columns(fit),
@@ -144,6 +154,45 @@ class NLGCConnectivity(DirectedConnectivity):
             field outside the patch's eigenmodes over that inside them.
         """
         return signal_table(self.model, self.names, self.patches.anatomical_names)
+
+    def confirm(
+        self,
+        other: Instance | Sequence[Instance] | ArrayLike,
+        *,
+        alpha: float = 0.05,
+        channel_delays: ChannelDelays = "auto",
+        verbose: bool | str | int | None = None,
+    ) -> pd.DataFrame:
+        """Test each link and undirected pair in data that the fit has not seen.
+
+        The spatial filters of the fit take the two signals of each link from the new
+        data. Nothing is fitted again. See :ref:`confirm`.
+
+        Parameters
+        ----------
+        other : mne.io.Raw | mne.Epochs | list | array
+            Of the same person, with the same channels and head position. It is prepared
+            as the fit's data were; ``tmin`` and ``tmax`` apply only to Epochs.
+        alpha : float
+            The level at which a link counts as confirmed.
+        channel_delays : "auto" | None | array-like | dict | list
+            Those of ``other``, as in :func:`compute_nlgc`.
+        verbose : bool | str | int | None
+            The log level, as in :func:`mne.set_log_level`.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            The rows of ``to_data_frame(undirected=True)``. ``coupling_pvalue`` tests
+            for the lagged coupling that the fit saw, and ``direction_pvalue`` for the
+            source being the driver. Both are one-sided and uncorrected. The second is
+            NaN for an undirected pair, and for links that go both ways. A link is
+            ``confirmed`` if it passes the tests that it has. ``coherence`` and
+            ``other_coherence`` are its lagged coherence in the two data.
+        """
+        alpha = check_probability("alpha", alpha)
+        with log_level(verbose):
+            return confirm_links(self, other, alpha, channel_delays)
 
     def to_rois(
         self,
@@ -297,7 +346,12 @@ class NLGCConnectivity(DirectedConnectivity):
         self.patches = replace(self.patches, names=tuple(names))
 
     def _parts(self) -> dict[str, Any]:
-        return {"fit": self.fit, "patches": self.patches, "sensors": self.sensors}
+        return {
+            "fit": self.fit,
+            "patches": self.patches,
+            "sensors": self.sensors,
+            "filters": self._filters,
+        }
 
     @classmethod
     def _restore(cls, saved: Saved) -> Self:
@@ -306,6 +360,7 @@ class NLGCConnectivity(DirectedConnectivity):
             saved.part("patches", Patches),
             settings=saved.settings,
             sensors=saved.part("sensors", Sensors),
+            filters=saved.part("filters", Filters),
         )
 
 

@@ -11,8 +11,11 @@ import numpy as np
 from ... import __version__
 from ..._core._model import LatentModel, NetworkFit, Recording
 from ..._core._records import fingerprint
+from ..._core.flow import Filters, link_filters
 from ..._core.runtime._runner import Runner, count_local_workers
+from ..._core.runtime._threads import single_thread
 from ..._prepare._artefacts import warn_of_artefacts
+from ..._prepare._other import head_position
 from ..._prepare._pipeline import DataRequirements, Prepared
 from ..._results._nlgc import NLGCConnectivity
 from ..._utils._checks import check_order, check_probability
@@ -80,15 +83,28 @@ class Method(ABC):
             key = fingerprint(prepared.recording, repr(settings), __version__)
         fit = self.fit(prepared, make_runner(n_jobs, checkpoint, key))
         con = NLGCConnectivity(
-            fit, prepared.patches, settings=settings, sensors=prepared.sensors
+            fit,
+            prepared.patches,
+            settings=settings,
+            sensors=prepared.sensors,
+            filters=self.filters(prepared, fit),
         )
         _report_fit(con)
         return con
+
+    def filters(self, prepared: Prepared, fit: NetworkFit) -> Filters | None:
+        """Return the filters by which the links can be measured in other data."""
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)
 class LatentMethod(Method):
     """A method of `compute_nlgc`: hidden signals and their links in one model."""
+
+    def filters(self, prepared: Prepared, fit: NetworkFit) -> Filters | None:
+        with single_thread():
+            filters = link_filters(prepared.recording, fit)
+        return filters and replace(filters, head=head_position(prepared))
 
     @abstractmethod
     def signals(self, model: LatentModel, recording: Recording) -> list[np.ndarray]:

@@ -2,11 +2,16 @@
 
 from ._clusters import find_clusters
 from ._estimate import Flow, flow_freqs, measure_flow, split_half_correlation
+from ._filters import Filters
+from ._links import link_filters, retest
 
 __all__ = [
+    "Filters",
     "Flow",
     "find_clusters",
     "flow_freqs",
+    "link_filters",
     "measure_flow",
+    "retest",
     "split_half_correlation",
 ]
