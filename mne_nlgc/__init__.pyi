@@ -8,6 +8,8 @@ __all__ = [
     "Sensors",
     "SourceActivity",
     "ROIConnectivity",
+    "TrialConnectivity",
+    "TrialCourses",
     "companions",
     "compute_canonical_gc",
     "compute_flow",
@@ -45,4 +47,5 @@ from ._results._flow import FlowConnectivity
 from ._results._io import read_nlgc
 from ._results._nlgc import NLGCConnectivity
 from ._results._rois import ROIConnectivity
+from ._results._trials import TrialConnectivity, TrialCourses
 from .companions import compute_canonical_gc, compute_ladyns, compute_transfer_entropy

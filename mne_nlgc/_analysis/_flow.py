@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import mne
@@ -11,16 +12,24 @@ from .._anatomy._patches import Patches
 from .._core.flow import flow_freqs, measure_flow, split_half_correlation
 from .._prepare._band import select_freqs
 from .._prepare._delays import ChannelDelays
+from .._prepare._other import head_position
 from .._prepare._pipeline import DataRequirements, prepare
 from .._prepare._segments import Instance, as_list
 from .._results._flow import FlowConnectivity, FlowDetails
-from .._utils._checks import check_choice, check_int, check_number, check_seed
+from .._utils._checks import (
+    check_choice,
+    check_int,
+    check_memory,
+    check_number,
+    check_seed,
+)
 from .._utils._logging import log_level, logger, warn
 from .._utils._runner import check_running, make_runner
 
 _MIN_RATE = 50.0  # Hz
 #: In the band. At that rate they make 20 windows, one for each block of the test.
 _MIN_SAMPLES = 500
+_BYTES_A_VALUE = 40  # of the spectrum, with its share of the test and of the copies
 
 
 def compute_flow(
@@ -140,6 +149,11 @@ def compute_flow(
         inside = _choose_freqs(freqs, fmin, fmax)
         if len(prepared.patches) < 2:
             raise ValueError("A flow needs at least two patches. Give more labels.")
+        check_memory(
+            _BYTES_A_VALUE * len(prepared.patches) ** 2 * len(freqs),
+            f"A flow between {len(prepared.patches)} patches",
+            "Use fewer patches, or a lower fmax.",
+        )
         flow = measure_flow(recording, inside, runner, n_permutations, seed)
         details = FlowDetails(
             patches=prepared.patches,
@@ -147,6 +161,8 @@ def compute_flow(
             spectrum=flow.spectrum,
             pvalues=flow.pvalues,
             neighbours=flow.neighbours,
+            filters=replace(flow.filters, head=head_position(prepared)),
+            sensors=prepared.sensors,
             reliability=(
                 split_half_correlation(recording, inside, runner)
                 if split_half

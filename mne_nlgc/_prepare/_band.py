@@ -151,6 +151,19 @@ def select_freqs(
     return inside
 
 
+def check_band_covered(
+    freqs: np.ndarray, fmin: float | None, fmax: float | None
+) -> None:
+    """Raise if a band goes on for more than two steps beyond a result's ``freqs``."""
+    low, high = freqs[select_freqs(freqs, fmin, fmax)][[0, -1]]
+    slack = 2 * np.diff(freqs).min(initial=freqs[0])
+    if low - (fmin or low) > slack or (fmax or high) - high > slack:
+        raise ValueError(
+            f"The band of {fmin=} to {fmax=} reaches beyond the fit, which has only "
+            f"{low:.3g} to {high:.3g} Hz of it. Narrow the band, or fit again with it."
+        )
+
+
 def cut_offs(band: Band) -> list[float | None]:
     """Return the user's two limits, each None if the data already keep within it."""
     (start, stop), (low, high) = band.limits, band.passed

@@ -30,8 +30,8 @@ def need_filters(filters: Filters | None, action: str) -> Filters:
     if filters is None:
         raise ValueError(
             f"{action} needs the spatial filters of a fit, and this result has none: "
-            "it was saved by an earlier release, or is not from compute_nlgc or "
-            "compute_flow. Fit the recording again."
+            "it was saved by an earlier release, or is not straight from compute_nlgc "
+            "or compute_flow. Fit the recording again."
         )
     return filters
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from .._utils._wording import count
 from ._disabled_members import DisabledMembers
 from ._io import Saved, Storable, as_json
 from ._plots import NetworkPlots
+
+if TYPE_CHECKING:
+    from ..viz._graph import Graph
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -228,6 +231,8 @@ class DirectedConnectivity(Storable, DisabledMembers, NetworkPlots, Connectivity
     ) -> np.ndarray:
         """Return which entries of the matrix are links that pass the filters."""
         links = np.nan_to_num(self.get_data("dense")) != 0
+        if self.settings.get("symmetric"):  # a coupling, which has no direction
+            links = np.triu(links)
         for option, limit, key, passes in (
             ("min_found", min_found, "found", np.greater_equal),
             ("max_reversed", max_reversed, "reversed", np.less_equal),
@@ -244,6 +249,10 @@ class DirectedConnectivity(Storable, DisabledMembers, NetworkPlots, Connectivity
                 )
             links &= passes(self._columns[key], limit)
         return links
+
+    def _graph(self, usual: bool, effect: bool, **filters: Any) -> "Graph":
+        graph = super()._graph(usual, effect, **filters)
+        return replace(graph, directed=not self.settings.get("symmetric"))
 
     def _plot_names(self) -> list[str]:
         """Put the region before a name that says nothing, such as ``patch07-lh``."""

@@ -11,11 +11,13 @@ import pandas as pd
 
 from .._anatomy._labels import AnyLabel
 from .._anatomy._patches import Patches
-from .._core.flow import find_clusters
-from .._prepare._band import select_freqs
+from .._core.flow import Filters, find_clusters
+from .._prepare._band import check_band_covered, select_freqs
+from .._prepare._whitening import Sensors
 from .._utils._checks import check_probability
 from .._utils._files import PathLike
 from .._utils._wording import count
+from ._applicable import Applicable
 from ._directed import DirectedConnectivity
 from ._rois import map_to_rois
 
@@ -42,9 +44,11 @@ class FlowDetails:
     pvalues: np.ndarray | None = None
     neighbours: np.ndarray | None = None
     reliability: float | None = None
+    filters: Filters | None = None
+    sensors: Sensors | None = None
 
 
-class FlowConnectivity(DirectedConnectivity):
+class FlowConnectivity(Applicable, DirectedConnectivity):
     """The net flow between every two patches or regions, indexed ``[source, target]``.
 
     ``get_data("dense")`` is antisymmetric, in nats, and positive where the source
@@ -139,6 +143,7 @@ class FlowConnectivity(DirectedConnectivity):
         """
         freqs, spectrum = self._need_spectrum()
         inside = select_freqs(freqs, fmin, fmax)
+        check_band_covered(freqs, fmin, fmax)
         return FlowConnectivity(
             spectrum[..., inside].mean(axis=-1, dtype=float),
             replace(self._known, pvalues=None, reliability=None),
@@ -281,6 +286,10 @@ class FlowConnectivity(DirectedConnectivity):
 
         graph = self._shown("spectrum", n_links=n_links)
         return draw_flow_spectrum(graph, *self._need_spectrum(), n_links or 6, ax, show)
+
+    def _frozen(self) -> tuple[Filters | None, Sensors | None, FlowDetails]:
+        nodes = FlowDetails(patches=self.patches, neighbours=self._known.neighbours)
+        return self._known.filters, self._known.sensors, nodes
 
     def _need_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         if self.freqs is None or self.spectrum is None:

@@ -43,11 +43,13 @@ _KINDS = {
     "canonical-gc": (".companions", "CanonicalGCConnectivity"),
     "ladyns": (".companions", "LaDynSConnectivity"),
     "transfer-entropy": (".companions", "TransferEntropyConnectivity"),
-    "contrast": (".group", "NetworkContrast"),
+    "contrast": ("._results._contrast", "NetworkContrast"),
     "directed": ("._results._directed", "DirectedConnectivity"),
     "flow": ("._results._flow", "FlowConnectivity"),
     "nlgc": ("._results._nlgc", "NLGCConnectivity"),
     "roi": ("._results._rois", "ROIConnectivity"),
+    "trials": ("._results._trials", "TrialConnectivity"),
+    "trial-courses": ("._results._trials", "TrialCourses"),
     "spectrum": (".measures", "DirectedSpectrum"),
 }
 _AXES = ("freqs", "times")

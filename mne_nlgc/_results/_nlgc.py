@@ -21,10 +21,12 @@ from .._utils._checks import check_choice, check_probability
 from .._utils._files import PathLike
 from .._utils._logging import log_level
 from .._utils._wording import count
+from ._applicable import Applicable
 from ._certainty import end_certainties, signal_table, spread_links
 from ._confirm import confirm_links
 from ._directed import DirectedConnectivity
 from ._empty import explain_empty
+from ._flow import FlowDetails
 from ._io import Saved
 from ._rois import ROIConnectivity, map_to_rois
 
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 _ROI_MEASURES = {"strength": "Summed Youden's J", "count": "Links"}
 
 
-class NLGCConnectivity(DirectedConnectivity):
+class NLGCConnectivity(Applicable, DirectedConnectivity):
     """A directed network of cortical patches, indexed ``[source, target]``.
 
     ``get_data("dense")`` gives Youden's J of each detected link, and 0 elsewhere.
@@ -314,6 +316,13 @@ class NLGCConnectivity(DirectedConnectivity):
             "n_eigenmodes": self.settings.get("n_eigenmodes"),
         }
         return draw_selection(explained, self.fit.curves, used | self.fit.chosen, show)
+
+    def _frozen(self) -> tuple[Filters | None, Sensors | None, FlowDetails]:
+        if not self.fit.strength.any() and not self.undirected.any():
+            raise ValueError(
+                "This network has no link to measure. compute_flow has every pair."
+            )
+        return self._filters, self.sensors, FlowDetails(patches=self.patches)
 
     def _effect(self) -> tuple[np.ndarray, str] | None:
         nyquist = self.model.sfreq / 2

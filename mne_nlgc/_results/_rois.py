@@ -147,7 +147,7 @@ def get_rois(
     for label in labels:
         _check_label(label, subject, patches.n_vertices)
     return [
-        _merge([label], label.name or f"roi{index}", subject or label.subject)
+        merge_labels([label], label.name or f"roi{index}", subject or label.subject)
         for index, label in enumerate(labels)
     ]
 
@@ -193,13 +193,13 @@ def group_rois(
     if groups == "hemispheres":
         if not split_hemispheres:
             raise ValueError("groups='hemispheres' needs split_hemispheres=True.")
-        halves = [_merge(rois, hemi, subject, (hemi,)) for hemi in HEMIS]
+        halves = [merge_labels(rois, hemi, subject, (hemi,)) for hemi in HEMIS]
         return [half for half in halves if len(half)]
     members = _members(rois, groups)
     if not split_hemispheres:
-        return [_merge(group, name, subject) for name, group in members.items()]
+        return [merge_labels(group, name, subject) for name, group in members.items()]
     halves = [
-        _merge(group, f"{name}-{hemi}", subject, (hemi,))
+        merge_labels(group, f"{name}-{hemi}", subject, (hemi,))
         for hemi in HEMIS
         for name, group in members.items()
     ]
@@ -245,7 +245,7 @@ def _region(label: AnyLabel) -> str:
     return re.sub("-[lr]h$", "", label.name)
 
 
-def _merge(
+def merge_labels(
     labels: Sequence[AnyLabel],
     name: str,
     subject: str | None,

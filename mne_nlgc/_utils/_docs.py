@@ -54,6 +54,23 @@ forward : mne.Forward
 noise_cov : mne.Covariance
     Of the sensor noise.
 """,
+    "trial_test": """
+pairs : list of tuple | None
+    Makes it a planned test, corrected for these ``(source, target)`` only. An end
+    is a node, by name or index; or a region or lobe, such as ``"precentral-lh"``
+    or ``"frontal"``, which sums the patches that lie mostly in it.
+alpha : float
+    The family-wise level. The intervals cover ``1 - alpha``, each by itself.
+n_permutations : int
+    The number of random rearrangements.
+random_state : int | numpy.random.Generator | None
+    Seeds them.
+
+Returns
+-------
+result : mne_nlgc.group.NetworkContrast | pandas.DataFrame
+    For time courses, a table of the clusters. See :ref:`trial-tests`.
+""",
     "soleimani_2022": """
 * Soleimani et al. (2022). NLGC: Network localized Granger causality with
   application to MEG directional functional connectivity analysis. NeuroImage.

@@ -1,6 +1,6 @@
 """Studies of many recordings: running them, averaging them and comparing them."""
 
-from ._contrast import NetworkContrast
+from .._results._contrast import NetworkContrast
 from ._counts import count_links
 from ._covariates import regress_networks
 from ._networks import average_networks, compare_networks

@@ -1,119 +1,16 @@
-"""The result of a test on the networks of many people."""
+"""A test on the networks of many people."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._results._directed import DirectedConnectivity
-from .._results._flow import FlowConnectivity, FlowDetails
-from .._utils._checks import check_int, check_memory, check_probability, check_seed
-from .._utils._logging import warn
+from .._results._contrast import NetworkContrast, Permutations
 from ._nodes import Stack
 
-if TYPE_CHECKING:
-    from ..viz._graph import Graph
 
-
-class NetworkContrast(DirectedConnectivity):
-    """The links or flows that differ between networks, indexed ``[source, target]``.
-
-    From :func:`compare_networks` or :func:`regress_networks`. ``get_data("dense")`` is
-    the ``difference`` where that is significant, and 0 elsewhere. Tables and pictures
-    show those links.
-
-    For flows they are the table and the pictures of ``flow``. Each pair of nodes then
-    appears once, in the direction in which the difference is positive.
-    """
-
-    _kind = "contrast"
-    _details_type = FlowDetails
-
-    @property
-    def difference(self) -> np.ndarray:
-        """The first set's mean minus the second's, or a slope; significant or not."""
-        if "difference" in self._columns:
-            return self._columns["difference"].copy()
-        return self._columns["first"] - self._columns["second"]
-
-    @property
-    def pvalues(self) -> np.ndarray:
-        """Two-sided p-values, corrected for the number of links."""
-        return self._columns["pvalue"].copy()
-
-    @property
-    def flow(self) -> FlowConnectivity | None:
-        """The whole ``difference`` as a flow with p-values; None for links."""
-        if self._details is None:
-            return None
-        return FlowConnectivity(
-            self.difference,
-            replace(self._details, pvalues=self.pvalues),
-            names=self.names,
-            labels=self.labels,
-            regions=self._regions(),
-            measure=self.measure,
-            settings=self.settings,
-            columns={k: v for k, v in self._columns.items() if k != "difference"},
-        )
-
-    def to_data_frame(
-        self,
-        *,
-        min_found: float | None = None,
-        max_reversed: float | None = None,
-        undirected: bool = False,
-        **kwargs: Any,
-    ) -> pd.DataFrame:
-        """Return a table of what is significant, strongest first.
-
-        Parameters
-        ----------
-        min_found, max_reversed, undirected
-            As in :meth:`mne_nlgc.DirectedConnectivity.to_data_frame`.
-        **kwargs : dict
-            For flows, as in :meth:`mne_nlgc.FlowConnectivity.to_data_frame`.
-
-        Returns
-        -------
-        table : pandas.DataFrame
-            The difference is the ``strength``. ``first`` and ``second`` are the means
-            of the two sets, if there are two.
-        """
-        kwargs.update(
-            min_found=min_found, max_reversed=max_reversed, undirected=undirected
-        )
-        if (flow := self.flow) is not None:
-            return flow.to_data_frame(**kwargs)
-        table = super().to_data_frame(**kwargs)
-        return table.drop(columns="difference", errors="ignore")
-
-    def _summary(self) -> dict[str, str]:
-        if (flow := self.flow) is None:
-            return super()._summary()
-        return {"Method": self.method} | flow._summary()
-
-    def _graph(self, usual: bool, effect: bool, **filters: Any) -> "Graph":
-        graph = super()._graph if (flow := self.flow) is None else flow._graph
-        return graph(usual, effect, **filters)
-
-
-class PermutationTest:
-    """The options that all tests of networks share, checked."""
-
-    def __init__(
-        self, alpha: float, n_permutations: int, random_state: Any, n_networks: int
-    ) -> None:
-        self.alpha = check_probability("alpha", alpha)
-        self.n_permutations = check_int("n_permutations", n_permutations)
-        check_memory(
-            16 * n_permutations * n_networks,
-            f"n_permutations={n_permutations:,}",
-            "Use fewer.",
-        )
-        self.rng = np.random.default_rng(check_seed(random_state))
+class PermutationTest(Permutations):
+    """Tests every entry of a stack of networks."""
 
     def run(
         self,
@@ -140,12 +37,7 @@ class PermutationTest:
         )
         if stack.flow is not None:
             pvalues = np.minimum(pvalues, pvalues.T)
-        if smallest > self.alpha:
-            warn(
-                f"No p-value can fall below {smallest:.2g} with so few networks and "
-                f"n_permutations={self.n_permutations}, so nothing can be significant "
-                f"at alpha={self.alpha}."
-            )
+        self.warn_if_coarse(smallest, "networks")
         columns = dict(means or {"difference": np.tensordot(weights, stack.values, 1)})
         difference = (
             columns["first"] - columns["second"] if means else columns["difference"]

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._core._permutation import permute_residuals
+from .._results._contrast import NetworkContrast
 from .._utils._files import PathLike
-from ._contrast import NetworkContrast, PermutationTest
+from ._contrast import PermutationTest
 from ._counts import check_columns
 from ._nodes import Rois, as_networks, stack_networks
 from ._terms import design_matrix, levels_of, make_terms

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._core._permutation import permute_groups, permute_pairs
+from .._results._contrast import NetworkContrast
 from .._results._directed import DirectedConnectivity
 from .._results._flow import FlowConnectivity
 from .._utils._checks import check_type
 from .._utils._files import PathLike
-from ._contrast import NetworkContrast, PermutationTest
+from ._contrast import PermutationTest
 from ._nodes import Rois, as_networks, stack_networks
 
 

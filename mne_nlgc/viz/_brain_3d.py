@@ -122,7 +122,8 @@ class _View:
             for index, value in enumerate(graph.values)
             if index in paths
         ]
-        for name, meshes in zip(("links", "heads"), zip(*arrows)):
+        parts = ("links", "heads") if graph.directed else ("links",)
+        for name, meshes in zip(parts, zip(*arrows)):
             bars[scale.label] = self._add(name, meshes, scale)
         if lines := [tube(paths[i], 0.6) for i in drawn if i >= len(graph.links)]:
             self._add("undirected", lines, GREY)

@@ -162,6 +162,7 @@ def _draw_links(
     """Draw the links and then the pairs, and return them by their number."""
     ends = _place_ends(np.vstack([graph.links, graph.pairs]), angles, span)
     outline = {} if style.facecolor is None else {"edgecolor": style.facecolor}
+    outline = outline if graph.directed else {}
     looks = [scale.arrow(value, style.linewidth) | outline for value in graph.values]
     looks += [scale.line()] * len(graph.pairs)
     arrows = {}

@@ -41,6 +41,8 @@ class Graph:
         The antisymmetric flow that the links were picked from, if they were.
     tested : bool
         Whether the links passed a test, or are just the entries of a matrix.
+    directed : bool
+        False for couplings, which get no arrow heads.
     """
 
     names: list[str]
@@ -56,6 +58,7 @@ class Graph:
     kept: str = "The strongest links"
     net: np.ndarray | None = None
     tested: bool = False
+    directed: bool = True
 
     @property
     def selection(self) -> str:
@@ -89,7 +92,7 @@ class Graph:
         source, target = np.vstack([self.links, self.pairs])[index].tolist()
         if index < len(self.links):
             value = abs(self.values[index]) if self.has_sign else self.values[index]
-            sign, size = "→", f"{self.measure}: {value:.3g}"
+            sign, size = "→" if self.directed else "–", f"{self.measure}: {value:.3g}"
         else:
             sign, size = "–", "Direction unknown"
         ends = f"{self.names[source]} {sign} {self.names[target]}"

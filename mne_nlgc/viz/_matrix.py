@@ -36,6 +36,8 @@ def draw_matrix(
     place[shown] = range(len(shown))
     matrix = np.full((n_shown, n_shown), np.nan)
     matrix[*place[graph.links].T] = scale.shown(graph.values)
+    if not graph.directed:
+        matrix = np.fmax(matrix, matrix.T)
     if graph.net is not None and shown:
         matrix = graph.net[np.ix_(shown, shown)]
         key = "; boxed if significant" if graph.tested else ""

@@ -65,7 +65,7 @@ class Scale:
             self.cmap = _own_colors(vmin, vmax, grey=graph.net is not None)
         else:
             self.cmap = mpl.colormaps.get_cmap(look.colormap)
-        self.label = graph.measure
+        self.label, self._directed = graph.measure, graph.directed
         if self._own_signs:
             self.label += "; blue suppresses, red facilitates"
         elif graph.has_sign and vmin < 0:
@@ -94,6 +94,8 @@ class Scale:
     ) -> dict[str, Any]:
         """Return the style of a link as a ``FancyArrowPatch``, in points."""
         width = widest * self.width(value)
+        if not self._directed:
+            return {"arrowstyle": "-", "color": self.color(value), "linewidth": width}
         head = min(3 + 2.8 * width, longest_head)
         return {
             "arrowstyle": ArrowStyle.Simple(

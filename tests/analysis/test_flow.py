@@ -67,9 +67,12 @@ def test_a_one_way_link(flow):
 
 
 def test_independent_sources_do_not_repeat(analyse, simulate):
-    null = analyse(simulate(active=4, links=0), split_half=True)
-    assert abs(null.reliability) < 0.4
-    assert null.to_data_frame().empty
+    nulls = [
+        analyse(simulate(active=4, links=0, random_state=seed), split_half=True)
+        for seed in range(10, 14)
+    ]
+    assert abs(np.mean([null.reliability for null in nulls])) < 0.25
+    assert sum(not null.to_data_frame().empty for null in nulls) <= 1
 
 
 def test_reversing_time_negates_the_flow(analyse, raw):

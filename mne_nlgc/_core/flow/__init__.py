@@ -4,6 +4,7 @@ from ._clusters import find_clusters
 from ._estimate import Flow, flow_freqs, measure_flow, split_half_correlation
 from ._filters import Filters
 from ._links import link_filters, retest
+from ._trials import trial_coupling, trial_flow, trial_fourier, trial_power
 
 __all__ = [
     "Filters",
@@ -14,4 +15,8 @@ __all__ = [
     "measure_flow",
     "retest",
     "split_half_correlation",
+    "trial_coupling",
+    "trial_flow",
+    "trial_fourier",
+    "trial_power",
 ]

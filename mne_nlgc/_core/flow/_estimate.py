@@ -6,15 +6,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from .._model import Recording
-from .._windows import band_bins, make_windows, window_length
+from .._windows import band_bins, make_windows
 from ..runtime._runner import Runner
 from ._clusters import find_neighbours
+from ._filters import Filters, filter_length, make_filters
 from ._granger import net_granger, net_granger_slope
 from ._reversal import block_terms, count_blocks, reversal_pvalues
-from ._signals import Signals, fit_signals, model_basis
+from ._signals import fit_signals, model_basis
 
-_WINDOW = 1.0  # s
-_LONGEST_LAG = 0.2  # of a window
 _TILE = 42  # patches whose pairs with as many others make one task
 
 
@@ -32,6 +31,8 @@ class Flow:
         Family-wise, for a flow in the band from the source to the target.
     neighbours : ndarray of bool, shape (n_patches, n_patches)
         The patches that leak most into each other.
+    filters : Filters
+        Of the patches' signals.
     n_lags, n_blocks : int
         Of each pair's autoregression, and of the test.
     """
@@ -40,18 +41,16 @@ class Flow:
     spectrum: np.ndarray
     pvalues: np.ndarray | None
     neighbours: np.ndarray
+    filters: Filters
     n_lags: int
     n_blocks: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Problem:
-    signals: Signals
+    filters: Filters
     odd: np.ndarray  # the imaginary part of the cross-spectrum, (n_freqs, d, d)
     fourier: np.ndarray  # (n_freqs, d, n_windows)
-    bins: np.ndarray
-    n_bins: int  # from 0 Hz to the Nyquist frequency
-    n_lags: int
     tested: np.ndarray | None  # the frequencies of the test, if there is one
 
 
@@ -63,7 +62,7 @@ class _Tile:
 
 def flow_freqs(recording: Recording) -> np.ndarray:
     """Return the frequencies of the flow's spectrum, in Hz."""
-    length = _window_length(recording)
+    length = filter_length(recording)
     return band_bins(recording, length) * recording.sfreq / length
 
 
@@ -75,7 +74,7 @@ def measure_flow(
     seed: int | None = None,
 ) -> Flow:
     """Return the flow; ``inside`` marks the `flow_freqs` that make up the band."""
-    length = _window_length(recording)
+    length = filter_length(recording)
     return _measure(recording, length, inside, runner, n_permutations, seed)
 
 
@@ -83,7 +82,7 @@ def split_half_correlation(
     recording: Recording, inside: np.ndarray, runner: Runner
 ) -> float:
     """Return the correlation of the flows of the two halves, each fitted by itself."""
-    segments, length = recording.segments, _window_length(recording)
+    segments, length = recording.segments, filter_length(recording)
     starts = np.cumsum([0] + [segment.shape[1] for segment in segments[:-1]])
     cuts = (recording.n_samples // 2 - starts).clip(0)
     flows = []
@@ -91,10 +90,6 @@ def split_half_correlation(
         part = replace(recording, segments=half)
         flows.append(_measure(part, length, inside, runner, 0, None).matrix.ravel())
     return float(np.corrcoef(flows)[0, 1])
-
-
-def _window_length(recording: Recording) -> int:
-    return window_length(recording, round(_WINDOW * recording.sfreq))
 
 
 def _measure(
@@ -112,7 +107,7 @@ def _measure(
     tiles = runner.map("Measuring the flow", _measure_tile, problem, pairs)
     first, second = np.hstack(pairs)
 
-    spectrum = np.zeros((n_patches, n_patches, len(problem.bins)), np.float32)
+    spectrum = np.zeros((n_patches, n_patches, len(inside)), np.float32)
     spectrum[first, second] = np.hstack([tile.spectrum for tile in tiles]).T
     spectrum[second, first] = -spectrum[first, second]
     matrix = spectrum[..., inside].mean(axis=2, dtype=float)
@@ -128,8 +123,9 @@ def _measure(
         matrix=matrix,
         spectrum=spectrum,
         pvalues=pvalues,
-        neighbours=find_neighbours(problem.signals.filters, problem.signals.real),
-        n_lags=problem.n_lags,
+        neighbours=find_neighbours(problem.filters.weights, problem.filters.real),
+        filters=problem.filters,
+        n_lags=Filters.count_lags(length),
         n_blocks=count_blocks(problem.fourier.shape[2]),
     )
 
@@ -137,13 +133,20 @@ def _measure(
 def _pose(recording: Recording, length: int) -> _Problem:
     basis = model_basis(recording)
     windows = make_windows(recording, basis, length)
+    signals, n_patches = fit_signals(recording, basis, windows), len(recording.members)
     return _Problem(
-        signals=fit_signals(recording, basis, windows),
+        filters=make_filters(
+            recording,
+            basis,
+            windows,
+            weights=signals.filters,
+            real=signals.real,
+            own=signals.own,
+            nodes=np.arange(n_patches),
+            pairs=np.array(np.triu_indices(n_patches, 1)),
+        ),
         odd=np.array([(own @ own.conj().T).imag for own in windows.fourier]),
         fourier=windows.fourier,
-        bins=windows.bins,
-        n_bins=length // 2 + 1,
-        n_lags=max(round(_LONGEST_LAG * length), 1),
         tested=None,
     )
 
@@ -160,30 +163,18 @@ def _tile_pairs(n_patches: int) -> list[np.ndarray]:
 
 
 def _measure_tile(problem: _Problem, pairs: np.ndarray) -> _Tile:
-    signals, bins = problem.signals, problem.bins
-    patches, ends = np.unique(pairs, return_inverse=True)
-    n_freqs, _, n_signals, n_dims = signals.filters.shape
-    filters = signals.filters[:, patches].reshape(n_freqs, -1, n_dims)
-    size = filters.shape[1]
-    rows = ends.reshape(2, 1, -1) * n_signals + np.arange(n_signals)[:, None]
-    rows = rows.reshape(2 * n_signals, -1)
-    entries = rows[:, None] * size + rows
-
-    def of_pairs(spectrum: np.ndarray) -> np.ndarray:
-        return np.take(spectrum.reshape(n_freqs, -1), entries, axis=1)
-
-    real = filters @ signals.real @ filters.mT
-    real[:, range(size), range(size)] += signals.own[:, patches].reshape(n_freqs, -1)
-    # Outside the data's band the spectrum goes on as at its edge, without any delay.
-    nearest = np.abs(np.arange(problem.n_bins)[:, None] - bins).argmin(axis=1)
-    real = of_pairs(real)[nearest]
+    filters, bins = problem.filters.only(pairs), problem.filters.bins
+    rows, n_lags = filters.rows(), filters.count_lags(filters.length)
+    real = filters.extended(filters.of_pairs(filters.real_spectrum(), filters.pairs))
     spectra = real.astype(complex)
-    spectra.imag[bins] = of_pairs(filters @ problem.odd @ filters.mT)
-    spectrum = net_granger(spectra, problem.n_lags)[bins]
+    spectra.imag[bins] = filters.of_pairs(rows @ problem.odd @ rows.mT, filters.pairs)
+    spectrum = net_granger(spectra, n_lags)[bins]
     if problem.tested is None:
         return _Tile(spectrum=spectrum, terms=np.zeros((0, pairs.shape[1])))
 
     tested = problem.tested
-    slope = net_granger_slope(real, problem.n_lags)[bins[tested]]
-    terms = block_terms(signals.filters[tested], problem.fourier[tested], pairs, slope)
+    slope = net_granger_slope(real, n_lags)[bins[tested]]
+    terms = block_terms(
+        filters.weights[tested], problem.fourier[tested], filters.pairs, slope
+    )
     return _Tile(spectrum=spectrum, terms=terms)

@@ -3,7 +3,8 @@
 They are real, so they cannot put a delay between two signals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -55,9 +56,22 @@ class Filters:
     coherence: np.ndarray | None = None
     head: np.ndarray | None = None
 
+    def only(self, pairs: np.ndarray) -> Self:
+        """Return the filters of some ``pairs``, without the ends that those lack."""
+        ends, inverse = np.unique(pairs, return_inverse=True)
+        return replace(
+            self,
+            weights=self.weights[:, ends],
+            own=self.own[:, ends],
+            response=self.response[:, ends],
+            nodes=self.nodes[ends],
+            pairs=inverse.reshape(2, -1),
+            coherence=None,
+        )
+
     def rows(self) -> np.ndarray:
         """Return the weights of all signals, (n_freqs, n_ends * n_signals, n_dims)."""
-        return self.weights.reshape(len(self.bins), -1, len(self.basis)).astype(float)
+        return self.weights.reshape(len(self.bins), -1, len(self.basis))
 
     def real_spectrum(self) -> np.ndarray:
         """Return the fitted real cross-spectrum of all signals."""

@@ -1,0 +1,151 @@
+"""A value for each pair in each trial, linear in the trial's imaginary cross-spectrum.
+
+For the flow, the weights are the slope of the net flow in the fitted data. For the
+coupling they are the other trials' imaginary part, between whitened ends. Its mean is
+then the multivariate interaction measure (Ewald et al. 2012) without a square's bias.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from .._independent import matrix_power
+from ._filters import Filters
+from ._granger import net_granger_slope
+
+_PAIRS_AT_ONCE = 4096  # bounds the memory
+
+
+def trial_fourier(
+    filters: Filters, trial: np.ndarray, starts: np.ndarray, n_times: int
+) -> np.ndarray:
+    """Return the coefficients of spans of a trial, (n_spans, n_freqs, d, n_windows).
+
+    Hann windows that overlap by half or more cover the ``n_times`` samples from each of
+    ``starts``. Products summed over the windows are a span's spectrum.
+    """
+    length = min(filters.length, n_times)
+    n_windows = int(np.ceil(2 * (n_times - length) / length)) + 1
+    offsets = np.linspace(0, n_times - length, n_windows).round().astype(int)
+    times = np.arange(length) + 0.5
+    taper = np.sin(np.pi * times / length) ** 2
+    taper /= np.linalg.norm(taper) * np.sqrt(n_windows)
+    waves = np.exp(-2j * np.pi * np.outer(times, filters.bins) / filters.length)
+    kernel = taper[:, None] * waves / np.sqrt(filters.level)
+    view = np.lib.stride_tricks.sliding_window_view(filters.basis @ trial, length, 1)
+    fourier = (view[:, starts[:, None] + offsets] @ kernel.view(float)).view(complex)
+    return np.ascontiguousarray(fourier.transpose(1, 3, 0, 2))
+
+
+def trial_power(
+    filters: Filters, fourier: Sequence[np.ndarray], inside: np.ndarray
+) -> np.ndarray:
+    """Return each end's power at the frequencies ``inside``, in (A·m)².
+
+    The shape is (n_trials, n_ends, n_spans).
+    """
+    rows, response = filters.rows()[inside], filters.response[inside]
+    units = 2 * filters.level[inside, None] / filters.length / response.clip(1e-300)
+    power = []
+    for trial in fourier:
+        signals = rows @ _parts(trial, inside)
+        signals = signals.reshape(len(signals), *response.shape, -1)
+        power.append(np.sum(units * np.vecdot(signals, signals), axis=1).T)
+    return np.array(power)
+
+
+def trial_flow(
+    filters: Filters, fourier: Sequence[np.ndarray], inside: np.ndarray
+) -> np.ndarray:
+    """Return the flow to first order, in nats, (n_trials, n_pairs, n_spans)."""
+    n_ends, size = filters.weights.shape[1:3]
+    real = filters.real_spectrum()
+    between = np.zeros((inside.sum(), n_ends, size, n_ends, size), np.float32)
+    within = np.zeros((inside.sum(), n_ends, n_ends), np.float32)
+    for start in range(0, filters.pairs.shape[1], _PAIRS_AT_ONCE):
+        first, second = pairs = filters.pairs[:, start : start + _PAIRS_AT_ONCE]
+        own = filters.extended(filters.of_pairs(real, pairs))
+        slope = net_granger_slope(own, filters.count_lags(filters.length))[
+            filters.bins[inside]
+        ]
+        slope *= filters.length / inside.sum()  # both triangles; a mean in the band
+        between[:, first, :, second] = np.moveaxis(slope[:, :size, size:], 3, 0)
+        if size == 2:
+            within[:, first, second] = slope[:, 0, 1]
+            within[:, second, first] = slope[:, 2, 3]
+    between = between.reshape(len(between), n_ends * size, -1)
+
+    def weigh(index: int, odd: np.ndarray) -> np.ndarray:
+        values = _weighted_sum(between, odd, size)
+        if size == 2:  # the delay between a patch's own two signals counts too
+            own = np.einsum("fpq,fpp->pq", within, odd[:, ::2, 1::2])
+            values += own + own.T
+        return values
+
+    return _each_span(filters, filters.rows()[inside], fourier, inside, weigh)
+
+
+def trial_coupling(
+    filters: Filters,
+    fourier: Sequence[np.ndarray],
+    inside: np.ndarray,
+    overlapping: Sequence[np.ndarray],
+) -> np.ndarray:
+    """Return the coupling, (n_trials, n_pairs, n_spans).
+
+    ``overlapping`` lists for each trial those that share samples with it, itself too.
+    """
+    n_freqs, (n_ends, size) = inside.sum(), filters.weights.shape[1:3]
+    real = filters.real_spectrum()[inside].reshape(n_freqs, *2 * (n_ends, size))
+    whiteners = matrix_power(np.einsum("fpipj->fpij", real), -0.5)
+    rows = (whiteners @ filters.weights[inside]).reshape(n_freqs, n_ends * size, -1)
+
+    def summed(indices: Sequence[int] | np.ndarray) -> np.ndarray:
+        parts = (np.concatenate(_parts(fourier[i], inside), axis=2) for i in indices)
+        return sum((_odd(rows, each) for each in parts), np.zeros((), np.float32))
+
+    total = summed(range(len(fourier)))
+
+    @lru_cache(maxsize=1)
+    def others(index: int) -> np.ndarray:
+        n_others = len(fourier) - len(overlapping[index])
+        n_terms = n_others * len(fourier[index]) * int(n_freqs)
+        return (total - summed(overlapping[index])) / n_terms
+
+    def weigh(index: int, odd: np.ndarray) -> np.ndarray:
+        return _weighted_sum(others(index), odd, size)
+
+    return _each_span(filters, rows, fourier, inside, weigh)
+
+
+def _each_span(
+    filters: Filters,
+    rows: np.ndarray,
+    fourier: Sequence[np.ndarray],
+    inside: np.ndarray,
+    weigh: Callable[[int, np.ndarray], np.ndarray],
+) -> np.ndarray:
+    shape = len(fourier), filters.pairs.shape[1], len(fourier[0])
+    values = np.empty(shape, np.float32)
+    for index, trial in enumerate(fourier):
+        for span, parts in enumerate(_parts(trial, inside)):
+            values[index, :, span] = weigh(index, _odd(rows, parts))[*filters.pairs]
+    return values
+
+
+def _parts(fourier: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Return the real and the imaginary part of each window in turn."""
+    return np.ascontiguousarray(fourier[:, inside]).view(float)
+
+
+def _odd(rows: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """Return the imaginary cross-spectrum of the signals."""
+    signals = (rows @ parts).astype(np.float32)
+    return (-1j * signals.view(np.complex64)).view(np.float32) @ signals.mT
+
+
+def _weighted_sum(weights: np.ndarray, odd: np.ndarray, size: int) -> np.ndarray:
+    """Sum over the frequencies, and over the signals of each end."""
+    products = np.einsum("fij,fij->ij", weights, odd)
+    return products.reshape(2 * (len(products) // size, size)).sum(axis=1).sum(axis=2)

@@ -1,0 +1,174 @@
+"""The result of a test over people or over trials."""
+
+from copy import copy
+from dataclasses import astuple, dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._utils._checks import check_int, check_memory, check_probability, check_seed
+from .._utils._logging import warn
+from ._directed import DirectedConnectivity
+from ._flow import FlowConnectivity, FlowDetails
+from ._io import Saved
+
+if TYPE_CHECKING:
+    from ..viz._graph import Graph
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PowerChange:
+    """The columns of `NetworkContrast.power`, each of shape (n_nodes,)."""
+
+    decibels: np.ndarray
+    standardized: np.ndarray
+    pvalues: np.ndarray
+
+
+class NetworkContrast(DirectedConnectivity):
+    """The links or flows that differ between networks, indexed ``[source, target]``.
+
+    From :func:`compare_networks`, :func:`regress_networks`, or the tests of a
+    :class:`~mne_nlgc.TrialConnectivity`. ``get_data("dense")`` is the ``difference``
+    where that is significant, and 0 elsewhere. Tables and pictures show those links.
+
+    For flows they are the table and the pictures of ``flow``. Each pair of nodes then
+    appears once, in the direction in which the difference is positive.
+    """
+
+    _kind = "contrast"
+    _details_type = FlowDetails
+    _power: PowerChange | None = None
+
+    @property
+    def difference(self) -> np.ndarray:
+        """The first set's mean minus the second's, or a slope; significant or not."""
+        if "difference" in self._columns:
+            return self._columns["difference"].copy()
+        return self._columns["first"] - self._columns["second"]
+
+    @property
+    def pvalues(self) -> np.ndarray:
+        """Two-sided p-values, corrected for the number of links."""
+        return self._columns["pvalue"].copy()
+
+    @property
+    def standardized(self) -> np.ndarray | None:
+        """For trials, the ``difference`` over their standard deviation about it."""
+        return copy(self._columns.get("standardized"))
+
+    @property
+    def power(self) -> pd.DataFrame | None:
+        """For trials, the same contrast of each node's power in dB.
+
+        The columns are ``difference``, ``standardized`` and an uncorrected ``pvalue``.
+        """
+        if self._power is None:
+            return None
+        columns = zip(("difference", "standardized", "pvalue"), astuple(self._power))
+        return pd.DataFrame(dict(columns), index=self.names)
+
+    @property
+    def flow(self) -> FlowConnectivity | None:
+        """The whole ``difference`` as a flow with p-values; None for links."""
+        if self._details is None:
+            return None
+        return FlowConnectivity(
+            self.difference,
+            replace(self._details, pvalues=self.pvalues),
+            names=self.names,
+            labels=self.labels,
+            regions=self._regions(),
+            measure=self.measure,
+            settings=self.settings,
+            columns={k: v for k, v in self._columns.items() if k != "difference"},
+        )
+
+    def to_data_frame(
+        self,
+        *,
+        min_found: float | None = None,
+        max_reversed: float | None = None,
+        undirected: bool = False,
+        **kwargs: Any,
+    ) -> pd.DataFrame:
+        """Return a table of what is significant, strongest first.
+
+        Parameters
+        ----------
+        min_found, max_reversed, undirected
+            As in :meth:`mne_nlgc.DirectedConnectivity.to_data_frame`.
+        **kwargs : dict
+            For flows, as in :meth:`mne_nlgc.FlowConnectivity.to_data_frame`.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            The difference is the ``strength``. ``first`` and ``second`` are the means
+            of the two sets, if there are two. :ref:`trial-tests` has the columns that
+            trials add. A planned test lists its pairs, significant or not.
+        """
+        kwargs.update(
+            min_found=min_found, max_reversed=max_reversed, undirected=undirected
+        )
+        if "pairs" in self.settings:
+            planned = np.zeros((self.n_nodes, self.n_nodes))
+            planned[*np.transpose(self.settings["pairs"])] = 1
+            return DirectedConnectivity(
+                planned * self.difference,
+                names=self.names,
+                regions=self._regions(),
+                method=self.method,
+                columns={k: v for k, v in self._columns.items() if k != "difference"},
+            ).to_data_frame(**kwargs)
+        if (flow := self.flow) is not None:
+            return flow.to_data_frame(**kwargs)
+        table = super().to_data_frame(**kwargs)
+        return table.drop(columns="difference", errors="ignore")
+
+    def _summary(self) -> dict[str, str]:
+        if (flow := self.flow) is None:
+            return super()._summary()
+        return {"Method": self.method} | flow._summary()
+
+    def _graph(self, usual: bool, effect: bool, **filters: Any) -> "Graph":
+        graph = super()._graph if (flow := self.flow) is None else flow._graph
+        shown = graph(usual, effect, **filters)
+        if flow is None and "pairs" in self.settings:
+            shown = shown.only(self.get_data("dense")[*shown.links.T] != 0)
+        return shown
+
+    def _parts(self) -> dict[str, Any]:
+        return super()._parts() | {"power": self._power}
+
+    @classmethod
+    def _restore(cls, saved: Saved) -> Self:
+        contrast = super()._restore(saved)
+        contrast._power = saved.part("power", PowerChange)
+        return contrast
+
+
+class Permutations:
+    """The options that all tests over people or trials share, checked."""
+
+    def __init__(
+        self, alpha: float, n_permutations: int, random_state: Any, n_units: int
+    ) -> None:
+        self.alpha = check_probability("alpha", alpha)
+        self.n_permutations = check_int("n_permutations", n_permutations)
+        check_memory(
+            16 * n_permutations * n_units,
+            f"n_permutations={n_permutations:,}",
+            "Use fewer.",
+        )
+        self.rng = np.random.default_rng(check_seed(random_state))
+
+    def warn_if_coarse(self, smallest: float, units: str) -> None:
+        """Warn if even the ``smallest`` p-value that is possible is not significant."""
+        if smallest > self.alpha:
+            warn(
+                f"No p-value can fall below {smallest:.2g} with so few {units} and "
+                f"n_permutations={self.n_permutations}, so nothing can be significant "
+                f"at alpha={self.alpha}."
+            )

@@ -1,0 +1,188 @@
+"""Tests over the trials of one person."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._core import _permutation
+from .._core._slopes import Slope, fit_slope
+from .._utils._logging import warn
+from ._contrast import NetworkContrast, Permutations, PowerChange
+
+if TYPE_CHECKING:
+    from ._trials import TrialConnectivity, TrialCourses
+
+MIN_TRIALS = 3  # of a condition; without its evoked response, two trials are one
+_POWER_ALPHA = 0.05  # uncorrected, because a missed change of power misleads
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Question:
+    """What is asked of some trials.
+
+    Attributes
+    ----------
+    method : "compare" | "test" | "regress"
+        The public method.
+    meaning : str
+        What the estimate is, in a few words.
+    predictor : ndarray, shape (n_trials,) | None
+        The covariate, or 1 for the first condition and 0 for the second.
+    planned : ndarray of int, shape (2, n_pairs) | None
+        The only pairs to test.
+    """
+
+    method: str
+    meaning: str
+    predictor: np.ndarray | None
+    planned: np.ndarray | None
+
+
+def contrast_trials(
+    trials: "TrialConnectivity", question: Question, test: Permutations
+) -> NetworkContrast:
+    """Return the test of each pair."""
+    values, pairs = trials.get_data("dense"), _tested(trials, question)
+    pvalues = np.ones(values.shape[1:])
+    pvalues[*pairs] = pvalues[*pairs[::-1]] = _permute(
+        trials, question, test, _permutation.step_down
+    )
+    slope, power = _estimate(trials, question, values), _power(trials, question)
+    columns = {"difference": slope.value}
+    if question.method == "compare":
+        first = question.predictor == 1
+        columns["first"] = values[first].mean(axis=0, dtype=float)
+        columns["second"] = values[~first].mean(axis=0, dtype=float)
+    columns |= {
+        "ci_low": slope.value - slope.margin(test.alpha),
+        "ci_high": slope.value + slope.margin(test.alpha),
+        "standardized": slope.standardized,
+        "pvalue": pvalues,
+    }
+    if power is not None:
+        columns |= _power_columns(power, *np.indices(pvalues.shape))
+    options: dict[str, Any] = {
+        "alpha": test.alpha,
+        "n_permutations": test.n_permutations,
+    }
+    if question.planned is not None:
+        options["pairs"] = question.planned.T.tolist()
+    contrast = NetworkContrast(
+        np.where(pvalues <= test.alpha, slope.value, 0),
+        names=trials.names,
+        labels=trials.labels,
+        regions=trials._regions(),
+        method=question.method,
+        measure=f"{trials.measure}, {question.meaning}",
+        settings=trials.settings | options | {"n_trials": len(trials)},
+        columns=columns,
+        details=None if trials.settings["symmetric"] else trials._nodes,
+    )
+    if power is not None:
+        contrast._power = PowerChange(
+            decibels=power.value,
+            standardized=power.standardized,
+            pvalues=power.pvalues(),
+        )
+    return contrast
+
+
+def cluster_trials(
+    trials: "TrialCourses", question: Question, test: Permutations
+) -> pd.DataFrame:
+    """Return the runs of windows in which a pair has an effect, strongest first."""
+    values, pairs = trials.get_data("dense"), _tested(trials, question)
+    clusters = _permutation.TimeClusters(len(trials.times))
+    pvalues = _permute(trials, question, test, clusters).reshape(pairs.shape[1], -1)
+    shown = pvalues <= test.alpha if question.planned is None else pvalues < 1
+    rows = []
+    for index in np.flatnonzero(shown.any(axis=1)):
+        (source, target), masses = pairs[:, index], clusters.masses[index]
+        for mass in np.unique(masses[shown[index]]):
+            during = masses == mass
+            mean = values[:, source, target, during].mean(axis=1)
+            row = {
+                "source": trials.names[source],
+                "target": trials.names[target],
+                "tmin": trials.times[during][0],
+                "tmax": trials.times[during][-1],
+                "strength": float(_estimate(trials, question, mean).value),
+                "pvalue": pvalues[index, during][0],
+            }
+            if (power := _power(trials, question, during)) is not None:
+                row |= _power_columns(power, source, target)
+            ends = {"source_index": source, "target_index": target}
+            rows.append((-abs(mass), row | ends))
+    empty = ["source", "target", "tmin", "tmax", "strength", "pvalue"]
+    rows.sort(key=lambda row: row[0])
+    return pd.DataFrame([row for _, row in rows], columns=None if rows else empty)
+
+
+def _tested(trials: Any, question: Question) -> np.ndarray:
+    every = np.argwhere(np.triu(trials._measured)).T
+    return every if question.planned is None else question.planned
+
+
+def _is_square(trials: Any, question: Question) -> bool:
+    """Tell whether the estimate is a mean coupling, which is quadratic in the trials.
+
+    Each trial then counts twice: by itself, and in the weights of the others. So the
+    error is up to twice what the spread suggests, and only a positive mean counts.
+    """
+    plain = question.predictor is None and trials.settings["baseline"] is None
+    return plain and trials.settings["symmetric"]
+
+
+def _estimate(trials: Any, question: Question, values: np.ndarray) -> Slope:
+    slope = fit_slope(values, question.predictor)
+    return replace(slope, error=(1 + _is_square(trials, question)) * slope.error)
+
+
+def _permute(
+    trials: Any, question: Question, test: Permutations, correct: Any
+) -> np.ndarray:
+    """Return the family-wise p-values of the tested pairs, and times, end to end."""
+    if trials.settings["overlap"]:
+        warn(
+            "The trials share samples, and so are not independent as the test assumes. "
+            "Use shorter epochs, or a time course with a shorter window."
+        )
+    values = trials.get_data("dense")[:, *_tested(trials, question)]
+    values, x = values.reshape(len(values), -1).astype(float), question.predictor
+    options = test.n_permutations, test.rng, correct
+    if x is None:
+        if _is_square(trials, question):
+            mean = values.mean(axis=0)
+            values += mean.clip(0) / 2 - mean
+        pvalues, smallest = _permutation.permute_pairs(values, 0 * values, *options)
+    elif question.method == "compare":
+        first, second = values[x == 1], values[x == 0]
+        pvalues, smallest = _permutation.permute_groups(first, second, *options)
+    else:
+        design = np.column_stack([np.ones(len(x)), x])
+        pvalues, smallest = _permutation.permute_residuals(values, design, *options)
+    test.warn_if_coarse(smallest, "trials")
+    return pvalues
+
+
+def _power(
+    trials: Any, question: Question, during: np.ndarray | None = None
+) -> Slope | None:
+    """Ask the same of each node's power in dB, unless it is a plain mean."""
+    if question.predictor is None and trials.settings["baseline"] is None:
+        return None
+    decibels = 10 * np.log10(trials.power)
+    if during is not None:
+        decibels = decibels[..., during].mean(axis=-1)
+    return fit_slope(decibels, question.predictor)
+
+
+def _power_columns(power: Slope, source: Any, target: Any) -> dict[str, Any]:
+    differs = power.pvalues() <= _POWER_ALPHA
+    return {
+        "source_power_db": power.value[source],
+        "target_power_db": power.value[target],
+        "with_power": differs[source] | differs[target],
+    }
