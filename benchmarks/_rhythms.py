@@ -15,7 +15,7 @@ from channel_delays import with_delays
 from scipy import fft, signal
 
 from mne_nlgc import Patches, make_patches
-from mne_nlgc._core._influence import spectral_radius
+from mne_nlgc._core._var import spectral_radius
 from mne_nlgc.simulation import SimulatedNetwork
 from mne_nlgc.simulation._dynamics import run_var
 from mne_nlgc.simulation._network import patch_links

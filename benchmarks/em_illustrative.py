@@ -12,8 +12,8 @@ from _illustrative import ORDER, analyse, simulate
 
 import mne_nlgc
 from mne_nlgc._core._model import Recording
+from mne_nlgc._core._two_stage import fit_two_stage
 from mne_nlgc._core.runtime._runner import Runner
-from mne_nlgc._core.two_stage import fit_two_stage
 
 N_SHOWN = 15
 TARGETS = (2, 5, 9)  # the first of them is driven by patch 0

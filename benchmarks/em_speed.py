@@ -9,6 +9,7 @@ eeg: from Raw to a brain picture on 60 s of resting EEG (needs MNE_NLGC_DATA).
 """
 
 import time
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import mne
@@ -19,26 +20,26 @@ from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 import mne_nlgc
 from mne_nlgc import simulation
+from mne_nlgc._core._var import companion
 from mne_nlgc._core.em._all_states import expect_all
 from mne_nlgc._core.em._expectation import infer
 from mne_nlgc._core.em._iteration import run_em
-from mne_nlgc._core.em._kalman import companion
 from mne_nlgc._core.em._maximization import maximize
 from mne_nlgc._core.em._observations import observe
 from mne_nlgc._core.em._start import make_start
-from mne_nlgc._core.em._state_space import Problem
+from mne_nlgc._core.em._state_space import StateSpace
 from mne_nlgc._prepare._pipeline import prepare
 
 IRLS_ROUNDS = 5
 
 
-def plain_iteration(problem, parameters, segments):
+def plain_iteration(space, parameters, segments):
     """Return the coefficients after one iteration of Algorithms 1 and 3."""
-    n_dims, n_states = problem.gain.shape
+    n_dims, n_states = space.gain.shape
     coefs, variances = parameters.stacked, parameters.innovations.ravel()
     transition, size = companion(coefs), coefs.shape[1]
     design, noise = (
-        problem.gain @ np.eye(n_states, size),
+        space.gain @ np.eye(n_states, size),
         parameters.noise * np.eye(n_dims),
     )
     driving = np.diag(np.pad(variances, (0, size - n_states)))
@@ -64,15 +65,15 @@ def plain_iteration(problem, parameters, segments):
     coefs = coefs.copy()
     for _ in range(IRLS_ROUNDS):
         for row, variance in enumerate(variances):
-            ridge = problem.penalty * variance / np.hypot(coefs[row], 1e-5)
+            ridge = space.penalty * variance / np.hypot(coefs[row], 1e-5)
             coefs[row] = np.linalg.solve(gram + np.diag(ridge), cross[row])
     return coefs
 
 
-def our_iteration(problem, parameters):
+def our_iteration(space, parameters):
     """Return the coefficients after one plain EM iteration over all of them."""
-    moments = expect_all(problem, infer(problem, parameters))
-    return maximize(problem, moments, None).stacked
+    moments = expect_all(space, infer(space, parameters))
+    return maximize(space, moments, None).stacked
 
 
 def simulate(args, **options):
@@ -92,18 +93,20 @@ def time_iteration(args):
     start = make_start(recording, 2, 1)
     segments = [start.projection @ segment for segment in recording.segments]
     data = observe(recording.segments, start.projection, 3)
-    problem = Problem(observations=data, gain=start.gain, n_modes=2, penalty=0.1)
+    space = StateSpace(observations=data, gain=start.gain, n_modes=2, penalty=0.1)
     # Well on its way, but with steps still large enough to compare.
-    sparse = run_em(problem, start.parameters.with_order(3), 0.01).parameters
+    sparse = run_em(
+        replace(space, tolerance=0.01), start.parameters.with_order(3)
+    ).parameters
     dense = sparse.carrying_all()
 
-    expected, baseline = cpu_time(plain_iteration, problem, dense, segments)
+    expected, baseline = cpu_time(plain_iteration, space, dense, segments)
     rows = [{"iteration": "plain", "seconds": baseline, "speed_up": 1, "difference": 0}]
     for name, parameters in {
         "ours": sparse,
         "ours, carrying every state": dense,
     }.items():
-        coefs, seconds = cpu_time(our_iteration, problem, parameters, repeats=3)
+        coefs, seconds = cpu_time(our_iteration, space, parameters, repeats=3)
         difference = np.abs(coefs - expected).max()
         rows.append(dict(zip(rows[0], (name, seconds, baseline / seconds, difference))))
     return rows

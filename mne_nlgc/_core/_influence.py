@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ._model import LatentModel
+from ._var import companion, spectral_radius
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,13 +21,6 @@ class _Omission:
     drive: np.ndarray
     readout: np.ndarray
     error_cov: np.ndarray
-
-
-def spectral_radius(coefs: np.ndarray) -> float:
-    """Return the size of the VAR model's largest pole; below 1 it is stable."""
-    if not coefs.size:
-        return 0.0
-    return float(np.abs(np.linalg.eigvals(_companion(coefs))).max())
 
 
 def granger(model: LatentModel, pairs: np.ndarray) -> np.ndarray:
@@ -113,13 +107,6 @@ def _shares(
     return np.sqrt(blocks / np.where(total > 0, total, 1)).T
 
 
-def _companion(coefs: np.ndarray) -> np.ndarray:
-    n_lags, n_signals, _ = coefs.shape
-    companion = np.eye(n_lags * n_signals, k=-n_signals)
-    companion[:n_signals] = np.hstack(list(coefs))
-    return companion
-
-
 def _direct_links(model: LatentModel, pairs: np.ndarray) -> dict[int, np.ndarray]:
     """Map each source to those of its targets for which the measure is not zero."""
     member = model.patches == np.arange(len(pairs))[:, None]
@@ -139,7 +126,7 @@ def _omit(model: LatentModel, patch: int) -> _Omission:
     seen = ~hidden
     cov = model.innovation_cov
     readout = np.hstack(list(model.coefs[:, :, hidden]))
-    transition = _companion(model.coefs[:, hidden][:, :, hidden])
+    transition = companion(readout[hidden])
     drive = np.zeros((len(transition), len(hidden)))
     drive[: hidden.sum(), hidden] = np.eye(hidden.sum())
 

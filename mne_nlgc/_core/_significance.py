@@ -37,3 +37,22 @@ def youden_j(
     # A detected link stays above 0, which is how the matrix marks it.
     strength[detected] = np.maximum(power - size, np.finfo(float).eps)
     return strength
+
+
+def detect_links(
+    deviance: np.ndarray, patches: np.ndarray, order: int, fdr: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the p-values and Youden's J (Algorithm 2), given each signal's patch."""
+    counts = np.bincount(patches, minlength=len(deviance)).clip(1)
+    dof = order * np.outer(counts, counts)
+    pvalues = stats.chi2.sf(deviance, dof)
+    return pvalues, youden_j(deviance, dof, control_fdr(pvalues, fdr), fdr)
+
+
+def link_sign(net: np.ndarray) -> np.ndarray:
+    """Return 1 for a facilitative link and -1 for a suppressive one.
+
+    The last two axes of ``net`` hold a link's coefficients, summed over lags, between
+    the signals of its two patches. The largest of them decides.
+    """
+    return np.where(net.max(axis=(-2, -1)) >= -net.min(axis=(-2, -1)), 1, -1)

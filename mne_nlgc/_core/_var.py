@@ -1,4 +1,4 @@
-"""Signals beside their own past, and surrogates that break the ties between them."""
+"""Autoregressions: their poles, their regressors, and shuffled copies of those."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +11,39 @@ _MIN_TRIALS = 10
 # More blocks would add nothing to a test, and shorter ones keep less autocorrelation.
 _BLOCK_COUNTS = range(20, 41)
 MIN_SAMPLES = _BLOCK_COUNTS[0]
+_CHUNK = 4096  # samples whose lags are stacked at a time
+
+
+def companion(stacked: np.ndarray) -> np.ndarray:
+    """Return the transition matrix for the coefficients ``[A_1 ... A_K]``."""
+    n_signals, size = stacked.shape
+    return np.vstack([stacked, np.eye(size - n_signals, size)])
+
+
+def spectral_radius(coefs: np.ndarray) -> float:
+    """Return the size of the largest pole of ``coefs[lag, target, source]``."""
+    if not coefs.size:
+        return 0.0
+    return float(np.abs(np.linalg.eigvals(companion(np.hstack(list(coefs))))).max())
+
+
+def lagged_products(series: np.ndarray, valid: np.ndarray, order: int) -> np.ndarray:
+    """Sum the outer products of ``[x_t, ..., x_(t-K)]`` over the valid samples.
+
+    ``series`` has the shape (order + n_times, n_segments, n_states), and ``valid``
+    the shape (n_times, n_segments).
+    """
+    n_times, n_segments = valid.shape
+    size = (order + 1) * series.shape[2]
+    total = np.zeros((size, size))
+    step = max(_CHUNK // n_segments, 1)
+    for start in range(0, n_times, step):
+        stop = min(start + step, n_times)
+        lags = [series[start + k : stop + k] for k in range(order, -1, -1)]
+        stacked = np.concatenate(lags, axis=2).reshape(-1, size)
+        stacked[~valid[start:stop].ravel()] = 0
+        total += stacked.T @ stacked
+    return total
 
 
 def embed(segments: Sequence[np.ndarray], max_lag: int) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._core._influence import spectral_radius
 from .._core._residuals import compare
+from .._core._var import spectral_radius
 from .._prepare._settings import Settings
 from .._results._nlgc import NLGCConnectivity
 from .._utils._docs import fill_doc

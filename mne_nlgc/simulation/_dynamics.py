@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core._influence import spectral_radius
+from .._core._var import spectral_radius
 
 _RADIUS_LIMIT = 0.95  # of a drawn model, so that no signal drowns the others
 

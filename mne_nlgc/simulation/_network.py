@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from .._anatomy._patches import Patches
 from .._anatomy._regions import lay_out_patches
-from .._core._influence import spectral_radius
+from .._core._var import spectral_radius
 from .._prepare._eigenmodes import with_eigenmodes
 from .._utils._checks import check_int, check_memory, check_number, check_seed
 from .._utils._wording import count

@@ -7,15 +7,17 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
+from statsmodels.api import OLS
 
 from mne_nlgc import compute_nlgc_array, compute_source_activity, diagnostics, read_nlgc
-from mne_nlgc._core.em.learnt import _fit, _links, _reduced
+from mne_nlgc._core import spectral
+from mne_nlgc._core.em import _deviance, _iteration
 from mne_nlgc.simulation._dynamics import run_var
 
 ACTIVE = [4, 1, 6]
 
 
-def simulate(seed=10, coupling=0.4, mixed=True):
+def simulate(seed=10, coupling=0.4, mixed=True, size=0.4):
     """Eight patches, of which 4 drives 1 and 1 suppresses 6; and their signals."""
     rng = np.random.default_rng(seed)
     gain = rng.standard_normal((30, 8, 3)) * [1, 0.7, 0.4]
@@ -25,7 +27,7 @@ def simulate(seed=10, coupling=0.4, mixed=True):
     fields = gain[:, ACTIVE].sum(axis=2)
     if not mixed:
         fields = np.linalg.svd(gain.swapaxes(0, 1)).U[ACTIVE, :, 0].T * 5
-    data = 0.4 * fields @ signals + rng.standard_normal((30, 1500))
+    data = size * fields @ signals + rng.standard_normal((30, 1500))
     return (data, gain.reshape(30, -1), 1.0, np.repeat(range(8), 3)), signals
 
 
@@ -62,18 +64,6 @@ def test_a_heavy_penalty_gives_no_false_link(learnt):
     assert links(analyse(learnt[1], penalty=0.5)) == links(learnt[0])
 
 
-def test_places_are_doubted_in_a_crowded_network(learnt, monkeypatch):
-    def blurred(*args, exact=_fit._to_model):
-        model = exact(*args)
-        return replace(model, patch_probability=0.92 * model.patch_probability + 0.01)
-
-    monkeypatch.setattr(_fit, "_to_model", blurred)
-    assert links(analyse(learnt[1])) == links(learnt[0])
-    monkeypatch.setattr(_links, "_FEW_LINKED", 1)
-    con = analyse(learnt[1])
-    assert links(con) == [] and 0 < con.fit.support[4, 1] < 0.6
-
-
 def test_units_and_the_order_of_channels_do_not_matter(learnt):
     con, (data, gain, _, patches), _ = learnt
     other = analyse((1e-12 * data[::-1], 1e3 * gain[::-1], 1e-24, patches))
@@ -89,19 +79,41 @@ def test_a_filter_common_to_all_channels_is_allowed_for(learnt):
     assert_allclose(check.model_power, check.data_power, rtol=0.4)
 
 
-def test_lag_test_removes_links_unless_it_is_turned_off(learnt, monkeypatch):
-    monkeypatch.setattr(_fit, "lag_pvalues", lambda *args: np.full((3, 3), 0.01))
-    assert links(analyse(learnt[1])) == []
-    assert links(analyse(learnt[1], lag_alpha=None)) == links(learnt[0])
+def test_deviance_is_that_of_least_squares_when_the_signals_are_seen():
+    (data, *rest), signals = simulate(coupling=0.2, size=8)
+    con = analyse((data, *rest), penalty=0.02)
+    past = np.vstack([signals[:, 1:-1], signals[:, :-2]]).T
+    full, reduced = (
+        OLS(signals[1, 2:], past[:, kept]).fit() for kept in ([0, 1, 3, 4], [1, 4])
+    )
+    assert_allclose(con.deviance[4, 1], 2 * (full.llf - reduced.llf), rtol=0.1)
 
 
 @pytest.mark.parametrize(
-    ("module", "message"), [(_fit, "full model did not"), (_reduced, "reduced fits")]
+    ("doubt", "value"), [("support", 0.5), ("lag_pvalues", 0.01), ("undirected", True)]
 )
-def test_fit_that_does_not_converge_gives_no_link(learnt, monkeypatch, module, message):
-    for name, value in {"_MAX_STEPS": 0, "_TOLERANCE": 0, "_SHARE": 0}.items():
-        monkeypatch.setattr(module, name, value, raising=False)
-    with pytest.warns(RuntimeWarning, match=message):
+def test_doubts_of_the_search_withhold_a_link(learnt, monkeypatch, doubt, value):
+    def doubtful(*args, search=spectral.fit_spectral, **options):
+        fit = search(*args, **options)
+        getattr(fit, doubt)[[4, 1], [1, 4]] = value
+        return fit
+
+    monkeypatch.setattr(spectral, "fit_spectral", doubtful)
+    con = analyse(learnt[1])
+    assert links(con) == [(1, 6)] and con.undirected[1, 4] == (doubt == "undirected")
+    if doubt == "lag_pvalues":
+        assert links(analyse(learnt[1], lag_alpha=None)) == links(learnt[0])
+
+
+def test_fit_that_does_not_converge_gives_no_link(learnt, monkeypatch):
+    def unfinished(*args):
+        return replace(_iteration.fit_reduced(*args), converged=False)
+
+    monkeypatch.setattr(_deviance, "fit_reduced", unfinished)
+    with pytest.warns(RuntimeWarning, match="2 of the reduced fits"):
+        assert links(analyse(learnt[1])) == []
+    monkeypatch.setattr(_iteration, "MAX_ITERATIONS", 0)
+    with pytest.warns(RuntimeWarning, match="full model did not"):
         assert links(analyse(learnt[1])) == []
 
 
@@ -110,8 +122,7 @@ def test_choices_are_resumed_from_a_checkpoint(learnt, tmp_path, monkeypatch):
     con = analyse(learnt[1], **options)
     assert con.fit.order == 2 and links(con) == links(learnt[0])
     assert set(con.fit.curves) == {"order", "penalty"}
-    for name in ("_learn", "_selection", "_reduced"):
-        monkeypatch.delattr(f"mne_nlgc._core.em.learnt.{name}.ascend")
+    monkeypatch.delattr(_iteration, "_accelerate")
     assert_array_equal(analyse(learnt[1], **options).deviance, con.deviance)
 
 

@@ -4,6 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ... import __version__
 from ..._core._model import LatentModel, NetworkFit, Recording
 from ..._core._records import fingerprint
+from ..._core._var_selection import longest_order, required_samples
 from ..._core.flow import Filters, link_filters
 from ..._core.runtime._runner import Runner, count_local_workers
 from ..._core.runtime._threads import single_thread
@@ -120,6 +122,12 @@ class LatentMethod(Method):
 def with_published_order(method: _M) -> _M:
     """Return a method with the paper's 2 lags in place of ``order="auto"``."""
     return replace(method, order=2) if method.order == "auto" else method
+
+
+def var_requirements(order: int | str, **others: Any) -> DataRequirements:
+    """Return what a cross-validated autoregression asks of the data."""
+    n_samples = partial(required_samples, order=order)
+    return DataRequirements(n_lags=longest_order(order), n_samples=n_samples, **others)
 
 
 def warn_if_band_limited(recording: Recording, who: str) -> bool:

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._core import em
+from ..._core import em, spectral
 from ..._core._model import LatentModel, NetworkFit, Recording
 from ..._core._wiener import wiener_signals
-from ..._core.em import learnt
 from ..._core.runtime._runner import Runner
+from ..._core.spectral._moves import MAX_SIGNALS, OWN_LAGS
 from ..._prepare._pipeline import DataRequirements, Prepared
 from ..._results._nlgc import NLGCConnectivity
 from ..._utils._checks import (
@@ -21,8 +21,15 @@ from ..._utils._checks import (
 )
 from ..._utils._logging import warn
 from ..._utils._wording import count
-from ._base import LatentMethod, warn_if_band_limited, with_published_order
+from ._base import (
+    LatentMethod,
+    var_requirements,
+    warn_if_band_limited,
+    with_published_order,
+)
 from ._phrases import modes_phrase, order_phrase, penalty_phrase
+
+_LEARNT_ORDER = 3  # for order="auto"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,12 +68,8 @@ class EM(LatentMethod):
 
     @property
     def requirements(self) -> DataRequirements:
-        n_lags = em.longest_order(self.order)
-        return DataRequirements(
-            n_lags=n_lags,
-            n_samples=lambda n_dims: em.required_samples(n_dims, n_lags),
-            n_eigenmodes=em.DEFAULT_N_EIGENMODES,
-            time_domain=True,
+        return var_requirements(
+            self.order, n_eigenmodes=em.DEFAULT_N_EIGENMODES, time_domain=True
         )
 
     def check_memory(self, prepared: Prepared, n_workers: int) -> None:
@@ -148,7 +151,7 @@ def _warn_if_contradicted(fit: NetworkFit, recording: Recording) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class LearntEM(EM):
-    """A state-space model of a few sources, whose fields and patches are learnt."""
+    """The same fits and tests, on the few signals that the spectral search finds."""
 
     loadings: str = "learnt"
     lag_alpha: float | None = 0.001
@@ -165,20 +168,24 @@ class LearntEM(EM):
             check_number("penalty", method.penalty, above=0, below=1)
         return replace(
             method,
-            order=learnt.DEFAULT_ORDER if self.order == "auto" else method.order,
+            order=_LEARNT_ORDER if self.order == "auto" else method.order,
             lag_alpha=None if alpha is None else check_probability("lag_alpha", alpha),
         )
 
     @property
     def requirements(self) -> DataRequirements:
-        n_lags = em.longest_order(self.order)
-        return DataRequirements(
-            n_lags=n_lags, n_samples=lambda n_dims: em.required_samples(n_dims, n_lags)
-        )
+        return var_requirements(max(spectral.longest_order(self.order), OWN_LAGS))
 
     def check_memory(self, prepared: Prepared, n_workers: int) -> None:
         settings = prepared.settings
-        size = learnt.required_memory(settings.rank, self.order, settings.n_samples)
+        size = spectral.required_memory(settings.rank, len(prepared.patches))
+        size += em.required_memory(
+            settings.rank,
+            min(MAX_SIGNALS, settings.rank),
+            n_eigenmodes=1,
+            order=self.requirements.n_lags,
+            n_samples=settings.n_samples,
+        )
         check_memory(
             size * n_workers,
             f"An EM model of {settings.n_samples} samples with order={self.order!r}",
@@ -186,10 +193,18 @@ class LearntEM(EM):
         )
 
     def fit(self, prepared: Prepared, runner: Runner) -> NetworkFit:
-        return learnt.fit_learnt(
+        search = spectral.fit_spectral(
             prepared.recording,
             order=self.order,
             n_eigenmodes=prepared.settings.n_eigenmodes,
+            fdr=self.fdr,
+            lag_alpha=self.lag_alpha,
+            modelled=True,
+            runner=runner,
+        )
+        return em.fit_learnt(
+            prepared.recording,
+            search,
             fdr=self.fdr,
             penalty=self.penalty,
             lag_alpha=self.lag_alpha,
@@ -203,21 +218,22 @@ class LearntEM(EM):
         self, recording: Recording, fit: NetworkFit, source: int, target: int
     ) -> LatentModel:
         penalty = float(fit.chosen.get("penalty", self.penalty))
-        return learnt.refit_without(recording, fit, source, target, penalty)
+        return em.refit_learnt_without(recording, fit.model, source, target, penalty)
 
     def describe(self, con: NLGCConnectivity) -> list[str]:
         sentences = [
             "We used a variant of Network Localized Granger Causality (NLGC; "
             "Soleimani et al., 2022), which departs from the published procedure: "
-            "each source's field was estimated with a prior centred on the "
+            "a search by Whittle's likelihood gave the sources and their possible "
+            "links, and each source's field was estimated with a prior centred on the "
             f"{modes_phrase(con, 'eigenmode')} of one of {con.n_nodes} patches.",
             f"The model had {count(len(con.model.patches), 'signal')}, which followed "
             f"a vector autoregression of {order_phrase(con, self.order)} with "
-            f"{penalty_phrase(con, self.penalty, 'adaptive')}.",
-            "It was fitted to all frequencies of the prewhitened data with a Kalman "
-            "smoother, and deviances were de-biased.",
-            f"A link needed a probability of at least {learnt.MIN_SUPPORT:g} that it "
-            "joined the patches named, and had to fit better than its reverse.",
+            f"{penalty_phrase(con, self.penalty, 'l1')}.",
+            "It was fitted to all frequencies of the prewhitened data by "
+            "expectation-maximisation, and deviances were de-biased.",
+            f"A link needed a probability of at least {em.MIN_SUPPORT:g} that it "
+            "joined the patches named.",
         ]
         if self.lag_alpha is not None:
             sentences.append(

@@ -6,8 +6,8 @@ from typing import Any, Self
 import mne
 import numpy as np
 
-from ..._core import em, two_stage
 from ..._core._model import NetworkFit
+from ..._core._two_stage import fit_two_stage, sensor_covariance
 from ..._core.runtime._runner import Runner
 from ..._core.runtime._threads import single_thread
 from ..._prepare._pipeline import DataRequirements, Prepared
@@ -18,7 +18,7 @@ from ..._utils._checks import (
     check_number,
 )
 from ..._utils._logging import logger
-from ._base import Method, warn_if_band_limited, with_published_order
+from ._base import Method, var_requirements, warn_if_band_limited, with_published_order
 from ._phrases import modes_phrase, order_phrase, penalty_phrase
 
 _INVERSES = {"mne": "MNE", "dspm": "dSPM", "champagne": "Champagne"}
@@ -52,13 +52,7 @@ class TwoStage(Method):
 
     @property
     def requirements(self) -> DataRequirements:
-        n_lags = em.longest_order(self.order)
-        return DataRequirements(
-            n_lags=n_lags,
-            n_samples=lambda n_dims: em.required_samples(n_dims, n_lags),
-            n_eigenmodes=1,
-            time_domain=True,
-        )
+        return var_requirements(self.order, n_eigenmodes=1, time_domain=True)
 
     def check_memory(self, prepared: Prepared, n_workers: int) -> None:
         n_signals = sum(map(len, prepared.patches.eigenmodes))
@@ -72,7 +66,7 @@ class TwoStage(Method):
         warn_if_band_limited(prepared.recording, "A two-stage analysis")
         logger.info(f"Estimating the sources with {_INVERSES[self.inverse]}")
         with single_thread():
-            return two_stage.fit_two_stage(
+            return fit_two_stage(
                 prepared.recording,
                 _patch_filters(prepared, self.inverse, self.snr),
                 order=self.order,
@@ -103,7 +97,7 @@ def _check_penalty(penalty: Any) -> float | str | None:
 
 def _patch_filters(prepared: Prepared, inverse: str, snr: float) -> list[np.ndarray]:
     """Return what takes whitened data to the principal components of each patch."""
-    power, axes = np.linalg.eigh(two_stage.sensor_covariance(prepared.recording))
+    power, axes = np.linalg.eigh(sensor_covariance(prepared.recording))
     amplitudes = np.sqrt(np.maximum(power, 1e-12 * power[-1]))
     # Every solver sees the data through their covariance alone, so a few samples with
     # that covariance give its filters, however long the recording.

@@ -1,18 +1,19 @@
 """The published procedure: a sparse state-space model fitted by EM."""
 
-from ._fit import DEFAULT_N_EIGENMODES, fit_em, required_memory, required_samples
+from ._fit import DEFAULT_N_EIGENMODES, fit_em, required_memory
 from ._latent import refit_without, smooth_signals
+from ._learnt import MIN_SUPPORT, fit_learnt, refit_learnt_without
 from ._misfit import MAX_MISFIT, misfit
-from ._selection import longest_order
 
 __all__ = [
     "DEFAULT_N_EIGENMODES",
     "MAX_MISFIT",
+    "MIN_SUPPORT",
     "fit_em",
-    "longest_order",
+    "fit_learnt",
     "misfit",
+    "refit_learnt_without",
     "refit_without",
     "required_memory",
-    "required_samples",
     "smooth_signals",
 ]

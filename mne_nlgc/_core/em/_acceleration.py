@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from .._sparse_var import solve_active, solve_lasso, solve_ridge
 from ._expectation import Moments, Posterior, expect, infer
 from ._maximization import (
     VARIANCE_FLOOR,
@@ -24,10 +25,9 @@ from ._maximization import (
     noise_floor,
     objective,
 )
-from ._sparse_var import solve_active, solve_lasso, solve_ridge
 from ._state_space import (
     Parameters,
-    Problem,
+    StateSpace,
     block_diagonal,
     block_product,
     diagonal_blocks,
@@ -44,16 +44,16 @@ _LASSO_ROUNDS = 20  # a trial step need not be exact
 class Accelerator:
     """Takes long steps that raise the objective, or else the plain EM step."""
 
-    def __init__(self, problem: Problem, without: Link | None) -> None:
-        self.problem, self.without = problem, without
+    def __init__(self, space: StateSpace, without: Link | None) -> None:
+        self.space, self.without = space, without
         self.damping = 4 * _LEAST_DAMPING
         self.history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_MEMORY + 1)
 
     def step(self, posterior: Posterior) -> Posterior:
         """Return the posterior after one iteration over the present sources."""
-        problem = self.problem
-        moments = expect(problem, posterior)
-        local = _Quadratic(problem, moments, self.without, self.damping)
+        space = self.space
+        moments = expect(space, posterior)
+        local = _Quadratic(space, moments, self.without, self.damping)
         if self.history:
             before = self.history[-1][0][: local.active.size] != 0
             if np.count_nonzero(before != local.active.ravel()) > _MOST_TURNOVER:
@@ -63,12 +63,12 @@ class Accelerator:
         for length in _STEP_LENGTHS:
             # The curvature may be singular, or the step leave the models with a filter.
             with suppress(np.linalg.LinAlgError):
-                trial = infer(problem, local.move(self._direction(local), length))
-                if objective(problem, trial) >= objective(problem, posterior):
+                trial = infer(space, local.move(self._direction(local), length))
+                if objective(space, trial) >= objective(space, posterior):
                     return trial
             self.damping = min(self.damping * 4, 1.0)
         self.history.clear()
-        return infer(problem, maximize(problem, moments, self.without))
+        return infer(space, maximize(space, moments, self.without))
 
     def _direction(self, local: "_Quadratic") -> np.ndarray:
         """Return the L-BFGS step of the free parameters."""
@@ -114,16 +114,16 @@ class _Quadratic:
     """
 
     def __init__(
-        self, problem: Problem, moments: Moments, without: Link | None, damping: float
+        self, space: StateSpace, moments: Moments, without: Link | None, damping: float
     ) -> None:
-        self.problem, self.moments = problem, moments
+        self.space, self.moments = space, moments
         old = moments.parameters
-        self.allowed = ~link_mask(problem, old, without).reshape(old.stacked.shape)
-        self.active, self.pull = self.allowed, problem.penalty * old.stacked
-        if problem.norm == "l1":
+        self.allowed = ~link_mask(space, old, without).reshape(old.stacked.shape)
+        self.active, self.pull = self.allowed, space.penalty * old.stacked
+        if space.norm == "l1":
             self.active, self.pull = (
                 old.stacked != 0,
-                problem.penalty * np.sign(old.stacked),
+                space.penalty * np.sign(old.stacked),
             )
 
         root = map_eigenvalues(old.innovations, np.sqrt)
@@ -136,7 +136,7 @@ class _Quadratic:
             lambda value: np.sqrt(np.maximum(value - VARIANCE_FLOOR, 1e-8)),
         )
         self.slope = block_product(inverse, moments.cross)
-        self.noise_curvature = (len(problem.gain) + problem.observations.n_outside) / 2
+        self.noise_curvature = (len(space.gain) + space.observations.n_outside) / 2
         self.position = _join(old.coefs, roots, np.log(old.noise))
         self.gradient = _join(
             self.slope,
@@ -150,7 +150,7 @@ class _Quadratic:
         seen = diagonal_blocks(
             moments.information, np.eye(len(old.coefs)), len(root[0])
         )
-        if problem.norm == "l1" and np.count_nonzero(self.active) <= _MOST_COUPLED:
+        if space.norm == "l1" and np.count_nonzero(self.active) <= _MOST_COUPLED:
             self.weights = damping * block_diagonal(inverse)[None]
             self.weights += (1 - damping) * moments.information
         else:
@@ -176,10 +176,10 @@ class _Quadratic:
         n_active = np.count_nonzero(active)
         coefs = np.zeros(self.shape)
         coefs[active] = vector[:n_active]
-        if n_active and self.problem.norm == "l1":
+        if n_active and self.space.norm == "l1":
             coefs = solve_active(gram, self.weights, coefs, active)
         elif n_active:
-            coefs = solve_ridge(gram, coefs, self.weights, self.problem.penalty, active)
+            coefs = solve_ridge(gram, coefs, self.weights, self.space.penalty, active)
         values, vectors = self.root_curvature
         roots = vectors.mT @ vector[n_active:-1].reshape(vectors.shape) @ vectors
         roots = vectors @ (roots / (values[:, None] + values[..., None])) @ vectors.mT
@@ -190,7 +190,7 @@ class _Quadratic:
         old, gram = self.moments.parameters, self.moments.gram
         target = self.position + length * direction
         coefs = target[: old.coefs.size].reshape(old.stacked.shape)
-        if coefs.size and self.problem.norm == "l1":
+        if coefs.size and self.space.norm == "l1":
             # The lasso whose minimum is the target, unless a sign has to change.
             weights = self.weights / length
             right = np.where(
@@ -202,7 +202,7 @@ class _Quadratic:
                 gram,
                 right.reshape(self.shape),
                 weights,
-                self.problem.penalty,
+                self.space.penalty,
                 self.allowed.reshape(self.shape),
                 old.coefs.reshape(self.shape),
                 _LASSO_ROUNDS,
@@ -213,7 +213,7 @@ class _Quadratic:
             old,
             coefs=coefs.reshape(old.coefs.shape),
             innovations=roots @ roots.mT + VARIANCE_FLOOR * np.eye(roots.shape[1]),
-            noise=max(noise, noise_floor(self.problem)),
+            noise=max(noise, noise_floor(self.space)),
         )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._var import lagged_products
 from ._expectation import (
     Moments,
     Posterior,
@@ -17,8 +18,7 @@ from ._expectation import (
     source_covariance,
 )
 from ._kalman import times
-from ._observations import lagged_products
-from ._state_space import Parameters, Problem, block_diagonal, block_product
+from ._state_space import Parameters, StateSpace, block_diagonal, block_product
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,13 +40,13 @@ class SmoothedStates:
     moments: Moments
 
 
-def expect_all(problem: Problem, posterior: Posterior) -> Moments:
+def expect_all(space: StateSpace, posterior: Posterior) -> Moments:
     """Return the E-step's moments with every state as a source."""
-    data, parameters = problem.observations, posterior.parameters
+    data, parameters = space.observations, posterior.parameters
     n_states, order, n_sources = parameters.coefs.shape
     if n_sources == n_states:
-        return expect(problem, posterior)
-    smoothed = smooth_all(problem, parameters)
+        return expect(space, posterior)
+    smoothed = smooth_all(space, parameters)
     joint = smoothed.cov
     for batch, series in zip(data.batches, smoothed.means):
         joint += (
@@ -58,13 +58,13 @@ def expect_all(problem: Problem, posterior: Posterior) -> Moments:
     return replace(smoothed.moments, parameters=dense, gram=gram, cross=cross)
 
 
-def smooth_all(problem: Problem, parameters: Parameters) -> SmoothedStates:
+def smooth_all(space: StateSpace, parameters: Parameters) -> SmoothedStates:
     """Return the means and the covariance of every state."""
     n_states, order, n_sources = parameters.coefs.shape
     # A state `order` samples back depends on the sources up to twice as far back.
-    posterior = infer(problem, parameters.with_order(2 * order))
-    means, cov = smooth(problem, posterior)
-    moments = gather(problem, posterior, means, cov)
+    posterior = infer(space, parameters.with_order(2 * order))
+    means, cov = smooth(space, posterior)
+    moments = gather(space, posterior, means, cov)
 
     # The present of the sources, from `[s, r]` and the sample.
     loadings = posterior.loadings[parameters.sources]
@@ -82,7 +82,7 @@ def smooth_all(problem: Problem, parameters: Parameters) -> SmoothedStates:
     cov = to_sources @ cov @ to_sources.T
     cov[:n_sources, :n_sources] += state_noise
 
-    from_data, from_sources, unseen = _readout(problem, parameters)
+    from_data, from_sources, unseen = _readout(space, parameters)
     lifted = np.zeros((order + 1, n_states, len(cov)))
     for lag in range(order + 1):
         lifted[lag, :, lag * n_sources : (lag + order + 1) * n_sources] = from_sources
@@ -94,7 +94,7 @@ def smooth_all(problem: Problem, parameters: Parameters) -> SmoothedStates:
     readout = from_sources @ to_sources[: (order + 1) * n_sources]
     from_data += from_sources[:, :n_sources] @ to_present
     states = []
-    for batch, series in zip(problem.observations.batches, means):
+    for batch, series in zip(space.observations.batches, means):
         first = series[0, :, : 2 * order * n_sources]
         before = first @ lifted[n_states:, n_sources:].T
         before = before.reshape(len(first), order, n_states).swapaxes(0, 1)[::-1]
@@ -104,13 +104,13 @@ def smooth_all(problem: Problem, parameters: Parameters) -> SmoothedStates:
 
 
 def _readout(
-    problem: Problem, parameters: Parameters
+    space: StateSpace, parameters: Parameters
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Regress the states on their sample, and on the sources' present and past.
 
     Returns the two matrices of coefficients, and the covariance of what is left.
     """
-    gain, sources, coefs = problem.gain, parameters.sources, parameters.stacked
+    gain, sources, coefs = space.gain, parameters.sources, parameters.stacked
     known = np.vstack([gain, np.eye(len(coefs))[sources]])
     shared = block_product(parameters.innovations, known.T)
     noise = np.diag(parameters.noise * (np.arange(len(known)) < len(gain)))

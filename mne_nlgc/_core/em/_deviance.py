@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
-from .._significance import control_fdr, youden_j
+from .._significance import link_sign
+from ..runtime._runner import Runner
 from ._all_states import expect_all
 from ._expectation import infer
 from ._iteration import Estimate, fit_reduced
 from ._kalman import invert
 from ._maximization import Link
-from ._state_space import Parameters, Problem, block_product
+from ._state_space import Parameters, StateSpace, block_product
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,15 +44,15 @@ class LinkTest:
     converged: bool
 
 
-def estimate_bias(problem: Problem, parameters: Parameters) -> Bias:
+def estimate_bias(space: StateSpace, parameters: Parameters) -> Bias:
     """Return the bias of a penalised estimate."""
-    moments = expect_all(problem, infer(problem, parameters))
-    dense, n_modes = moments.parameters, problem.n_modes
+    moments = expect_all(space, infer(space, parameters))
+    dense, n_modes = moments.parameters, space.n_modes
     n_states, order = len(dense.coefs), dense.order
     n_patches = n_states // n_modes
     inverse, _ = invert(moments.gram)
     step = moments.cross @ inverse
-    weights = problem.observations.n_samples * np.linalg.inv(dense.innovations)
+    weights = space.observations.n_samples * np.linalg.inv(dense.innovations)
     weighted = block_product(weights, step)
 
     # Columns of each source patch, at all lags.
@@ -70,40 +70,42 @@ def estimate_bias(problem: Problem, parameters: Parameters) -> Bias:
     )
 
 
-def present_links(problem: Problem, parameters: Parameters) -> list[Link]:
+def present_links(space: StateSpace, parameters: Parameters) -> list[Link]:
     """Return the links that have a coefficient other than zero."""
     targets, sources = np.nonzero(parameters.coefs.any(axis=1))
-    ends = np.array([parameters.sources[sources], targets]) // problem.n_modes
+    ends = np.array([parameters.sources[sources], targets]) // space.n_modes
     links = set(zip(*ends.tolist()))
     return sorted(link for link in links if link[0] != link[1])
 
 
-def refit_link(shared: tuple[Problem, Estimate, float], link: Link) -> LinkTest:
+def link_deviances(
+    space: StateSpace, full: Estimate, wanted: np.ndarray, runner: Runner
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each link's deviance, its sign, and whether its reduced fit converged.
+
+    All are ``[source, target]``, as is ``wanted``. Other links get a deviance of 0.
+    """
+    converged = np.ones(wanted.shape, bool)
+    if not wanted.any():
+        return np.zeros(wanted.shape), np.zeros(wanted.shape, int), converged
+    bias = estimate_bias(space, full.parameters)
+    # Without a link that is already zero, the reduced fit is the full one, and only
+    # their biases differ.
+    deviance = bias.by_link * wanted
+    links = [link for link in present_links(space, full.parameters) if wanted[link]]
+    tests = runner.map("Testing links", _refit_link, (space, full, bias.total), links)
+    for link, test in zip(links, tests):
+        deviance[link], converged[link] = test.deviance, test.converged
+    return deviance, bias.signs, converged
+
+
+def _refit_link(shared: tuple[StateSpace, Estimate, float], link: Link) -> LinkTest:
     """Compare the full fit, given with its total bias, to the fit without ``link``."""
-    problem, full, full_bias = shared
-    reduced = fit_reduced(problem, full, link)
+    space, full, full_bias = shared
+    reduced = fit_reduced(space, full, link)
     if not reduced.converged or reduced.objectives[-1] >= full.objectives[-1]:
         return LinkTest(deviance=0.0, converged=reduced.converged)
-    bias = estimate_bias(problem, reduced.parameters)
+    bias = estimate_bias(space, reduced.parameters)
     deviance = 2 * (full.log_likelihood - reduced.log_likelihood)
     deviance += full_bias - (bias.total - bias.by_link[link])
     return LinkTest(deviance=max(float(deviance), 0.0), converged=True)
-
-
-def link_sign(net: np.ndarray) -> np.ndarray:
-    """Return 1 for a facilitative link and -1 for a suppressive one.
-
-    The last two axes of ``net`` hold a link's coefficients, summed over lags, between
-    the signals of its two patches. The largest of them decides.
-    """
-    return np.where(net.max(axis=(-2, -1)) >= -net.min(axis=(-2, -1)), 1, -1)
-
-
-def detect_links(
-    deviance: np.ndarray, patches: np.ndarray, order: int, fdr: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the p-values and Youden's J (Algorithm 2), given each signal's patch."""
-    counts = np.bincount(patches, minlength=len(deviance)).clip(1)
-    dof = order * np.outer(counts, counts)
-    pvalues = stats.chi2.sf(deviance, dof)
-    return pvalues, youden_j(deviance, dof, control_fdr(pvalues, fdr), fdr)

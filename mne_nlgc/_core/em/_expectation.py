@@ -13,7 +13,7 @@ from ._kalman import (
     smoothed_covariance,
     steady_state,
 )
-from ._state_space import Parameters, Problem, block_product, diagonal_blocks
+from ._state_space import Parameters, StateSpace, block_product, diagonal_blocks
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,9 +76,9 @@ class Moments:
     noise: float
 
 
-def infer(problem: Problem, parameters: Parameters) -> Posterior:
+def infer(space: StateSpace, parameters: Parameters) -> Posterior:
     """Run the filter, which gives the likelihood."""
-    data, gain, sources = problem.observations, problem.gain, parameters.sources
+    data, gain, sources = space.observations, space.gain, parameters.sources
     response = gain @ parameters.stacked
     loadings = block_product(parameters.innovations, gain.T)
     noise = gain @ loadings + parameters.noise * np.eye(len(gain))
@@ -123,10 +123,10 @@ def source_covariance(parameters: Parameters) -> np.ndarray:
 
 
 def smooth(
-    problem: Problem, posterior: Posterior
+    space: StateSpace, posterior: Posterior
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Return the means of ``[s, r]`` in each batch, and `smoothed_covariance`."""
-    data, steady = problem.observations, posterior.steady
+    data, steady = space.observations, posterior.steady
     size, n_sources = len(steady.cov), len(posterior.parameters.sources)
     means, lead_in = [], np.zeros((size, size))
     for batch, filtered in zip(data.batches, posterior.passes):
@@ -138,16 +138,16 @@ def smooth(
     return means, smoothed_covariance(steady, lead_in, n_sources)
 
 
-def expect(problem: Problem, posterior: Posterior) -> Moments:
+def expect(space: StateSpace, posterior: Posterior) -> Moments:
     """Run the smoother, and return the moments."""
-    return gather(problem, posterior, *smooth(problem, posterior))
+    return gather(space, posterior, *smooth(space, posterior))
 
 
 def gather(
-    problem: Problem, posterior: Posterior, means: list[np.ndarray], cov: np.ndarray
+    space: StateSpace, posterior: Posterior, means: list[np.ndarray], cov: np.ndarray
 ) -> Moments:
     """Return the moments, from what `smooth` gives."""
-    data, gain, parameters = problem.observations, problem.gain, posterior.parameters
+    data, gain, parameters = space.observations, space.gain, posterior.parameters
     sources, innovations = parameters.sources, parameters.innovations
     size, block_size = len(posterior.steady.cov), innovations.shape[1]
     hidden, shared = cov.copy(), np.zeros((len(gain), len(cov)))

@@ -1,25 +1,24 @@
 """From a recording to a tested network, by the published procedure."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from .._model import LatentModel, NetworkFit, Recording
-from ..runtime._runner import Runner
-from ._deviance import detect_links, estimate_bias, present_links, refit_link
-from ._iteration import Estimate, is_stable, run_em
-from ._latent import to_model
-from ._observations import observe
-from ._selection import (
-    N_FOLDS,
+from .._model import NetworkFit, Recording
+from .._significance import detect_links
+from .._var_selection import (
     ORDERS,
-    choose_order,
-    choose_penalty,
+    candidate_penalties,
     choose_settings,
     longest_order,
+    most_stable_penalty,
 )
+from ..runtime._runner import Runner
+from ._deviance import link_deviances
+from ._iteration import is_stable, run_em
+from ._latent import to_model
+from ._observations import observe
+from ._selection import choose_order, penalty_path
 from ._start import make_start
-from ._state_space import Problem
+from ._state_space import StateSpace
 
 DEFAULT_N_EIGENMODES = 4
 
@@ -69,8 +68,8 @@ def fit_em(
     start = runner.once("Finding the start", make_start, recording, n_modes, block_size)
     segments, projection, white = recording.segments, start.projection, start.parameters
 
-    def pose(n_given: int, weight: float = 0.0) -> Problem:
-        return Problem(
+    def pose(n_given: int, weight: float = 0.0) -> StateSpace:
+        return StateSpace(
             observations=observe(segments, projection, n_given),
             gain=start.gain,
             n_modes=n_modes,
@@ -78,54 +77,36 @@ def fit_em(
             norm=penalty_norm,
         )
 
+    def best_penalty(n_lags: int) -> tuple[float, np.ndarray]:
+        space, first = pose(n_lags), white.with_order(n_lags)
+        penalties = candidate_penalties(space.observations.n_samples, penalty_norm)
+        return most_stable_penalty(
+            penalty_path(space, segments, projection, first, penalties, runner)
+        )
+
     n_lags, weight, chosen, curves = choose_settings(
         order,
         penalty,
-        lambda n: choose_penalty(
-            pose(n), segments, projection, white.with_order(n), runner
-        ),
+        best_penalty,
         lambda weight: choose_order(pose(ORDERS[-1], weight), white, runner),
     )
-    problem = pose(n_lags, weight)
+    space = pose(n_lags, weight)
     full = runner.once(
-        "Fitting the full model", run_em, problem, white.with_order(n_lags)
+        "Fitting the full model", run_em, space, white.with_order(n_lags)
     )
     if full.converged and not full.settled:
         runner.report(
             "The full model meets the paper's stopping rule, but is still improving: "
             "it suits these data badly"
         )
-    model = to_model(problem, full.parameters, projection, recording.sfreq)
-    fit = _test_links(problem, full, model, fdr, runner)
-    return replace(fit, chosen=chosen, curves=curves)
-
-
-def _test_links(
-    problem: Problem, full: Estimate, model: LatentModel, fdr: float, runner: Runner
-) -> NetworkFit:
-    """Run the reduced fits, and Algorithm 2."""
-    n_patches = problem.gain.shape[1] // problem.n_modes
-    deviance = np.zeros((n_patches, n_patches))
-    signs = np.zeros(deviance.shape, int)
-    reduced_converged = np.ones(deviance.shape, bool)
-    if testable := full.converged and is_stable(full.parameters):
-        bias = estimate_bias(problem, full.parameters)
-        # Without a link that is already zero, the reduced fit is the full one, and
-        # only their biases differ.
-        deviance, signs = bias.by_link.copy(), bias.signs
-        links = present_links(problem, full.parameters)
-        shared = (problem, full, bias.total)
-        tests = runner.map("Testing links", refit_link, shared, links)
-        for link, test in zip(links, tests):
-            deviance[link], reduced_converged[link] = test.deviance, test.converged
-        np.fill_diagonal(deviance, 0)
-
-    pvalues, strength = detect_links(
-        deviance, model.patches, full.parameters.order, fdr
-    )
+    model = to_model(space, full.parameters, projection, recording.sfreq)
+    testable = full.converged and is_stable(full.parameters)
+    wanted = testable & ~np.eye(len(recording.members), dtype=bool)
+    deviance, signs, reduced_converged = link_deviances(space, full, wanted, runner)
+    pvalues, strength = detect_links(deviance, model.patches, n_lags, fdr)
     return NetworkFit(
         model=model,
-        order=full.parameters.order,
+        order=n_lags,
         strength=strength,
         sign=signs * (strength > 0),
         deviance=deviance,
@@ -133,13 +114,9 @@ def _test_links(
         converged=testable and full.settled,
         reduced_converged=reduced_converged,
         log_likelihood=full.log_likelihood,
+        chosen=chosen,
+        curves=curves,
     )
-
-
-def required_samples(n_dims: int, order: int | str) -> int:
-    """Return the fewest samples that leave every fold a covariance of full rank."""
-    n_lags = longest_order(order)
-    return N_FOLDS * (n_dims // (N_FOLDS - 1) + 4 * (n_lags + 1))
 
 
 def required_memory(

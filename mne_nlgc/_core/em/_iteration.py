@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._influence import spectral_radius
+from .._var import spectral_radius
 from ._acceleration import Accelerator
 from ._all_states import expect_all
 from ._expectation import Posterior, infer
 from ._maximization import Link, link_mask, maximize, objective
-from ._state_space import Parameters, Problem
+from ._state_space import Parameters, StateSpace
 
 MAX_ITERATIONS = 1000
-TOLERANCE = 1e-5  # rise of the objective in an iteration, in nats for each sample
 
 _STRICT_ITERATIONS = 500
 _PATIENCE = 3  # iterations over which the rise is averaged
@@ -47,9 +46,8 @@ class Estimate:
 
 
 def run_em(
-    problem: Problem,
+    space: StateSpace,
     start: Parameters,
-    tolerance: float = TOLERANCE,
     *,
     without: Link | None = None,
     goal: float = np.inf,
@@ -60,32 +58,32 @@ def run_em(
     Runs of accelerated steps move the coefficients of the present sources. A plain EM
     step after each lets other states become sources, and decides on convergence.
 
-    A model that suits the data soon gains less than ``tolerance`` a sample. One that
+    A model that suits the data soon gains less than the tolerance a sample. One that
     does not can go on gaining for thousands of iterations, so after ``n_strict`` of
-    them the paper's rule is enough: a plain step that gains less than ``tolerance``
+    them the paper's rule is enough: a plain step that gains less than the tolerance
     times the objective. The fit also ends if the objective reaches ``goal``.
     """
-    data = problem.observations
-    start = replace(start, coefs=start.coefs * ~link_mask(problem, start, without))
+    data, tolerance = space.observations, space.tolerance
+    start = replace(start, coefs=start.coefs * ~link_mask(space, start, without))
     least_rise = tolerance * data.n_samples
     values: list[float] = []
     posterior, converged, settled = None, False, False
     # A fit that diverges ends here, and its estimate says that it has not converged.
     with suppress(np.linalg.LinAlgError):
-        posterior = infer(problem, start.pruned())
-        values.append(objective(problem, posterior))
+        posterior = infer(space, start.pruned())
+        values.append(objective(space, posterior))
         while not converged and len(values) <= MAX_ITERATIONS:
-            posterior, run = _accelerate(problem, posterior, without, least_rise, goal)
+            posterior, run = _accelerate(space, posterior, without, least_rise, goal)
             values += run[1:]
             if converged := values[-1] >= goal:
                 break
-            moments = expect_all(problem, posterior)
-            posterior = infer(problem, maximize(problem, moments, without).pruned())
-            values.append(objective(problem, posterior))
+            moments = expect_all(space, posterior)
+            posterior = infer(space, maximize(space, moments, without).pruned())
+            values.append(objective(space, posterior))
             rise = values[-1] - values[-2]
             settled = _settled(run, least_rise) and rise < least_rise
             size = max(
-                abs(values[-1]), data.n_samples * (len(problem.gain) + data.n_outside)
+                abs(values[-1]), data.n_samples * (len(space.gain) + data.n_outside)
             )
             converged = settled or (len(values) > n_strict and rise < tolerance * size)
     return Estimate(
@@ -97,14 +95,14 @@ def run_em(
     )
 
 
-def fit_reduced(problem: Problem, full: Estimate, without: Link) -> Estimate:
+def fit_reduced(space: StateSpace, full: Estimate, without: Link) -> Estimate:
     """Go on from the full fit with a link held at zero (remark 2).
 
     It is held to the rule that the full fit met, and stops early if it does as well as
     the full fit: the link is then of no use.
     """
     return run_em(
-        problem,
+        space,
         full.parameters,
         without=without,
         goal=full.objectives[-1],
@@ -112,13 +110,13 @@ def fit_reduced(problem: Problem, full: Estimate, without: Link) -> Estimate:
     )
 
 
-def fit_white(problem: Problem, start: Parameters) -> Parameters:
+def fit_white(space: StateSpace, start: Parameters) -> Parameters:
     """Fit the variances of a model without coefficients, which is only a start."""
-    least_rise = TOLERANCE * problem.observations.n_samples
-    posterior = infer(problem, start)
-    return _accelerate(
-        problem, posterior, None, least_rise, n_steps=_STRICT_ITERATIONS
-    )[0].parameters
+    least_rise = space.tolerance * space.observations.n_samples
+    posterior = infer(space, start)
+    return _accelerate(space, posterior, None, least_rise, n_steps=_STRICT_ITERATIONS)[
+        0
+    ].parameters
 
 
 def is_stable(parameters: Parameters) -> bool:
@@ -127,7 +125,7 @@ def is_stable(parameters: Parameters) -> bool:
 
 
 def _accelerate(
-    problem: Problem,
+    space: StateSpace,
     posterior: Posterior,
     without: Link | None,
     least_rise: float,
@@ -135,13 +133,13 @@ def _accelerate(
     n_steps: int = _REVIEW_EVERY,
 ) -> tuple[Posterior, list[float]]:
     """Return the end of a run of accelerated steps, and the objectives along it."""
-    accelerator = Accelerator(problem, without)
-    values = [objective(problem, posterior)]
+    accelerator = Accelerator(space, without)
+    values = [objective(space, posterior)]
     while len(values) <= n_steps and values[-1] < goal:
         if _settled(values, least_rise) or _worth_pruning(posterior.parameters):
             break
         posterior = accelerator.step(posterior)
-        values.append(objective(problem, posterior))
+        values.append(objective(space, posterior))
     return posterior, values
 
 

@@ -16,6 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from .._var import companion
+
 _MAX_DOUBLINGS = 30
 
 
@@ -67,12 +69,6 @@ class Filtered:
     states: np.ndarray
     scores: np.ndarray
     explained: float
-
-
-def companion(coefs: np.ndarray) -> np.ndarray:
-    """Return the transition matrix for ``[A_1 ... A_K]`` (equation A.2)."""
-    n_states, size = coefs.shape
-    return np.vstack([coefs, np.eye(size - n_states, size)])
 
 
 def steady_state(

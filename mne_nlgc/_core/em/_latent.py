@@ -9,20 +9,20 @@ from ._all_states import smooth_all
 from ._iteration import run_em
 from ._maximization import link_mask
 from ._observations import group_by_length, observe
-from ._state_space import Parameters, Problem, block_diagonal, diagonal_blocks
+from ._state_space import Parameters, StateSpace, block_diagonal, diagonal_blocks
 
 
 def to_model(
-    problem: Problem, parameters: Parameters, projection: np.ndarray, sfreq: float
+    space: StateSpace, parameters: Parameters, projection: np.ndarray, sfreq: float
 ) -> LatentModel:
     """Return the model with a signal for each eigenmode, and without the padding."""
-    real = np.flatnonzero(problem.gain.any(axis=0))
+    real = np.flatnonzero(space.gain.any(axis=0))
     coefs = parameters.carrying_all().coefs.swapaxes(0, 1)
     return LatentModel(
         coefs=coefs[:, real][:, :, real],
         innovation_cov=block_diagonal(parameters.innovations)[np.ix_(real, real)],
-        topographies=problem.gain[:, real],
-        patches=real // problem.n_modes,
+        topographies=space.gain[:, real],
+        patches=real // space.n_modes,
         projection=projection,
         sfreq=sfreq,
         freqs=np.zeros(1),
@@ -47,22 +47,22 @@ def refit_without(
     """
     model = fit.model
     gain, n_modes, full = from_model(model)
-    problem = Problem(
+    space = StateSpace(
         observations=observe(recording.segments, model.projection, fit.order),
         gain=gain,
         n_modes=n_modes,
         penalty=fit.chosen["penalty"] if penalty == "cv" else float(penalty),
         norm=penalty_norm,
     )
-    if not full.coefs[link_mask(problem, full, (source, target))].any():
+    if not full.coefs[link_mask(space, full, (source, target))].any():
         return model
-    reduced = run_em(problem, full, without=(source, target))
+    reduced = run_em(space, full, without=(source, target))
     if not reduced.converged:
         raise RuntimeError(
             f"The model without the link from patch {source} to patch {target} did "
             "not converge. Fit the network again with a larger penalty."
         )
-    return to_model(problem, reduced.parameters, model.projection, model.sfreq)
+    return to_model(space, reduced.parameters, model.projection, model.sfreq)
 
 
 def smooth_signals(
@@ -71,8 +71,8 @@ def smooth_signals(
     """Return the smoothed means in each segment, of shape (n_signals, n_times)."""
     gain, n_modes, parameters = from_model(model)
     data = observe(segments, model.projection, 0)
-    problem = Problem(observations=data, gain=gain, n_modes=n_modes)
-    means = smooth_all(problem, parameters).means
+    space = StateSpace(observations=data, gain=gain, n_modes=n_modes)
+    means = smooth_all(space, parameters).means
     real, signals = gain.any(axis=0), {}
     for members, series in zip(group_by_length(segments), means):
         for column, index in enumerate(members):

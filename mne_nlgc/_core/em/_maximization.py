@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._sparse_var import solve_lasso, solve_ridge
 from ._expectation import Moments, Posterior
-from ._sparse_var import solve_lasso, solve_ridge
-from ._state_space import Parameters, Problem, block_product, diagonal_blocks
+from ._state_space import Parameters, StateSpace, block_product, diagonal_blocks
 
 # The least innovation variance, of a state of unit size. The likelihood of a silent
 # state peaks at a variance of 0, where the M-step would be singular.
@@ -16,35 +16,37 @@ VARIANCE_FLOOR = 1e-2
 Link = tuple[int, int]  # source patch, target patch
 
 
-def objective(problem: Problem, posterior: Posterior) -> float:
+def objective(space: StateSpace, posterior: Posterior) -> float:
     """Return the penalised log-likelihood (equation 9)."""
     coefs = posterior.parameters.coefs
-    size = np.abs(coefs).sum() if problem.norm == "l1" else np.sum(coefs**2) / 2
-    weight = problem.penalty * problem.observations.n_samples
+    size = np.abs(coefs).sum() if space.norm == "l1" else np.sum(coefs**2) / 2
+    weight = space.penalty * space.observations.n_samples
     return posterior.log_likelihood - weight * size
 
 
 def link_mask(
-    problem: Problem, parameters: Parameters, link: Link | None
+    space: StateSpace, parameters: Parameters, link: Link | None
 ) -> np.ndarray:
-    """Return which of the coefficients belong to ``link``."""
+    """Return which of the coefficients belong to ``link``, or are excluded anyway."""
     mask = np.zeros(parameters.coefs.shape, bool)
     if link is not None:
-        targets = slice(link[1] * problem.n_modes, (link[1] + 1) * problem.n_modes)
-        mask[targets] = parameters.sources // problem.n_modes == link[0]
+        targets = slice(link[1] * space.n_modes, (link[1] + 1) * space.n_modes)
+        mask[targets] = parameters.sources // space.n_modes == link[0]
+    if space.excluded is not None:
+        mask |= space.excluded[..., parameters.sources]
     return mask
 
 
-def maximize(problem: Problem, moments: Moments, without: Link | None) -> Parameters:
+def maximize(space: StateSpace, moments: Moments, without: Link | None) -> Parameters:
     """Maximise the surrogate over the coefficients, and then over the variances."""
     old = moments.parameters
     coefs, weights = old.coefs, np.linalg.inv(old.innovations)
     if coefs.size:
         shape = (*weights.shape[:2], len(moments.gram))
         right = block_product(weights, moments.cross + old.stacked @ moments.gram)
-        allowed = ~link_mask(problem, old, without).reshape(shape)
-        task = (moments.gram, right.reshape(shape), weights, problem.penalty, allowed)
-        if problem.norm == "l1":
+        allowed = ~link_mask(space, old, without).reshape(shape)
+        task = (moments.gram, right.reshape(shape), weights, space.penalty, allowed)
+        if space.norm == "l1":
             coefs = solve_lasso(*task, coefs.reshape(shape)).reshape(coefs.shape)
         else:
             coefs = solve_ridge(*task).reshape(coefs.shape)
@@ -56,13 +58,13 @@ def maximize(problem: Problem, moments: Moments, without: Link | None) -> Parame
         old,
         coefs=coefs,
         innovations=clip_variances(moments.squares + half + half.mT),
-        noise=max(moments.noise, noise_floor(problem)),
+        noise=max(moments.noise, noise_floor(space)),
     )
 
 
-def noise_floor(problem: Problem) -> float:
+def noise_floor(space: StateSpace) -> float:
     """Return the least sensor noise: with more states than sensors it can vanish."""
-    return 1e-8 * float(problem.observations.covariance.diagonal().mean())
+    return 1e-8 * float(space.observations.covariance.diagonal().mean())
 
 
 def clip_variances(blocks: np.ndarray) -> np.ndarray:

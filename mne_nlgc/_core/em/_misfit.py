@@ -7,7 +7,7 @@ from ._expectation import infer
 from ._kalman import times
 from ._latent import from_model
 from ._observations import group_by_length, make_batch, observe
-from ._state_space import Problem
+from ._state_space import StateSpace
 
 #: Simulations from the model gave at most 1.0, and mixtures of eigenmodes 1.15 to 1.75.
 MAX_MISFIT = 1.2
@@ -26,7 +26,7 @@ def misfit(model: LatentModel, recording: Recording) -> float:
     segments = [part for part in recording.segments if part.shape[1] > order]
     data = observe(segments, inside, 0)
     posterior = infer(
-        Problem(observations=data, gain=gain, n_modes=n_modes), parameters
+        StateSpace(observations=data, gain=gain, n_modes=n_modes), parameters
     )
     errors = []
     for members, filtered in zip(group_by_length(segments), posterior.passes):

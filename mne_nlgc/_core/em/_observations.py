@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_CHUNK = 4096  # samples whose lags are stacked at a time
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Batch:
@@ -99,22 +97,3 @@ def observe(
         n_outside=n_outside,
         outside_power=max(power - np.trace(covariance), 0.0) if n_outside else 0.0,
     )
-
-
-def lagged_products(series: np.ndarray, valid: np.ndarray, order: int) -> np.ndarray:
-    """Sum the outer products of ``[x_t, ..., x_(t-K)]`` over the valid samples.
-
-    ``series`` has the shape (order + n_times, n_segments, n_states), and ``valid``
-    the shape (n_times, n_segments).
-    """
-    n_times, n_segments = valid.shape
-    size = (order + 1) * series.shape[2]
-    total = np.zeros((size, size))
-    step = max(_CHUNK // n_segments, 1)
-    for start in range(0, n_times, step):
-        stop = min(start + step, n_times)
-        lags = [series[start + k : stop + k] for k in range(order, -1, -1)]
-        stacked = np.concatenate(lags, axis=2).reshape(-1, size)
-        stacked[~valid[start:stop].ravel()] = 0
-        total += stacked.T @ stacked
-    return total

@@ -10,7 +10,7 @@ from ._expectation import infer
 from ._iteration import fit_white
 from ._maximization import clip_variances, noise_floor
 from ._observations import observe
-from ._state_space import Parameters, Problem, diagonal_blocks
+from ._state_space import Parameters, StateSpace, diagonal_blocks
 
 _SNR = 3.0  # of the minimum-norm estimate, as is MNE's default
 
@@ -50,33 +50,33 @@ def make_start(recording: Recording, n_modes: int, block_size: int) -> Start:
     projection = basis[:, values > 1e-8 * values[0]].T
     gain = projection @ gain
 
-    problem = Problem(
+    space = StateSpace(
         observations=observe(recording.segments, projection, 0),
         gain=gain,
         n_modes=n_modes,
     )
-    variances, noise = _minimum_norm(problem)
+    variances, noise = _minimum_norm(space)
     # Each rescaling makes the floor on the variances mean the same for every state.
-    problem, parameters = _rescale(problem, variances, noise)
-    parameters = fit_white(problem, parameters)
-    problem, parameters = _rescale(
-        problem, parameters.innovations.ravel(), parameters.noise
+    space, parameters = _rescale(space, variances, noise)
+    parameters = fit_white(space, parameters)
+    space, parameters = _rescale(
+        space, parameters.innovations.ravel(), parameters.noise
     )
     if block_size > 1:
         root = np.diag(np.sqrt(np.maximum(parameters.innovations.ravel(), 0.1)))
         blocks = diagonal_blocks(root, root, block_size)
         parameters = _white(blocks, parameters.noise)
-        parameters = fit_white(problem, parameters)
-    return Start(projection=projection, gain=problem.gain, parameters=parameters)
+        parameters = fit_white(space, parameters)
+    return Start(projection=projection, gain=space.gain, parameters=parameters)
 
 
-def _minimum_norm(problem: Problem) -> tuple[np.ndarray, float]:
+def _minimum_norm(space: StateSpace) -> tuple[np.ndarray, float]:
     """Return the power of the minimum-norm estimate (remark 1), and of the noise.
 
     Equation 18 has no regularisation, and so no solution if the eigenmodes outnumber
     the sensors.
     """
-    data, gain = problem.observations, problem.gain
+    data, gain = space.observations, space.gain
     gram = gain @ gain.T
     gram += np.trace(gram) / len(gram) / _SNR**2 * np.eye(len(gram))
     filters = np.linalg.solve(gram, gain)
@@ -84,18 +84,18 @@ def _minimum_norm(problem: Problem) -> tuple[np.ndarray, float]:
     noise = np.quantile(np.linalg.eigvalsh(data.covariance), 0.25)
     if data.n_outside:
         noise = data.outside_power / data.n_outside
-    return variances, max(float(noise), noise_floor(problem))
+    return variances, max(float(noise), noise_floor(space))
 
 
 def _rescale(
-    problem: Problem, variances: np.ndarray, noise: float
-) -> tuple[Problem, Parameters]:
+    space: StateSpace, variances: np.ndarray, noise: float
+) -> tuple[StateSpace, Parameters]:
     """Return the same white model, with its states at unit size."""
-    inverse = infer(problem, _white(variances[:, None, None], noise)).inverse_noise
-    precision = np.sum(problem.gain * (inverse @ problem.gain), axis=0)
+    inverse = infer(space, _white(variances[:, None, None], noise)).inverse_noise
+    precision = np.sum(space.gain * (inverse @ space.gain), axis=0)
     sizes = np.where(precision > 0, precision, 1.0) ** -0.5
     innovations = clip_variances((variances / sizes**2)[:, None, None])
-    return replace(problem, gain=problem.gain * sizes), _white(innovations, noise)
+    return replace(space, gain=space.gain * sizes), _white(innovations, noise)
 
 
 def _white(innovations: np.ndarray, noise: float) -> Parameters:

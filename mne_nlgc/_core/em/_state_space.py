@@ -8,8 +8,8 @@ from ._observations import Observations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
-    """The data, the lead field and the penalty.
+class StateSpace:
+    """What EM is given: the data, the lead field, the penalty and the tolerance.
 
     Attributes
     ----------
@@ -24,6 +24,10 @@ class Problem:
     norm : {"l1", "l2"}
         Whether the penalty is the sum of the coefficients' sizes, or half the sum of
         their squares.
+    tolerance : float
+        Rise of the objective in an iteration, in nats a sample, at which a fit ends.
+    excluded : ndarray of bool, shape (n_states, order, n_states) | None
+        The coefficients that are held at zero, ``[target, lag, source]``.
     """
 
     observations: Observations
@@ -31,6 +35,8 @@ class Problem:
     n_modes: int
     penalty: float = 0.0
     norm: str = "l1"
+    tolerance: float = 1e-5
+    excluded: np.ndarray | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -36,6 +36,7 @@ class _Options:
     n_eigenmodes: int | None
     fdr: float
     lag_alpha: float | None
+    modelled: bool
 
 
 def required_samples(n_dims: int, order: int) -> int:
@@ -59,6 +60,7 @@ def fit_spectral(
     lag_alpha: float | None = 0.001,
     n_resamples: int = 0,
     seed: int | None = None,
+    modelled: bool = False,
     runner: Runner,
 ) -> NetworkFit:
     """Search for the hidden network, and test its links.
@@ -79,6 +81,8 @@ def fit_spectral(
         How often to repeat everything on a random part of the data.
     seed : int | None
         For those parts.
+    modelled : bool
+        Whether to search against a modelled background, whatever the data.
     runner : Runner
         Runs the searches and the refits.
     """
@@ -90,7 +94,11 @@ def fit_spectral(
             order = best_order(curves["order"])
             chosen["order"] = float(order)
         options = _Options(
-            order=order, n_eigenmodes=n_eigenmodes, fdr=fdr, lag_alpha=lag_alpha
+            order=order,
+            n_eigenmodes=n_eigenmodes,
+            fdr=fdr,
+            lag_alpha=lag_alpha,
+            modelled=modelled,
         )
         fit = _fit_either(recording, options, runner)
     fit = replace(fit, chosen=chosen | fit.chosen, curves=curves)
@@ -117,7 +125,7 @@ def _fit_either(recording: Recording, options: _Options, runner: Runner) -> Netw
     problem = make_problem(recording, order=first_order, n_modes=options.n_eigenmodes)
     start = runner.once("Finding the signals", find_start, problem, first_order)
     suited = not start.misfit and count_coefficients(recording) <= MAX_COUNT
-    if (given and suited) or not can_fit_free(recording):
+    if options.modelled or (given and suited) or not can_fit_free(recording):
         return _search(start, options, recording, runner)
     free = runner.once(
         "Fitting against a free background",

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from mne_nlgc._core._model import Recording
 from mne_nlgc._core.em._observations import observe
-from mne_nlgc._core.em._state_space import Parameters, Problem
+from mne_nlgc._core.em._state_space import Parameters, StateSpace
 from mne_nlgc.simulation._dynamics import run_var
 
 
@@ -21,13 +21,13 @@ def model(request):
     )
     segments = [2 * rng.standard_normal((5, n_times)) for n_times in (120, 101, 9)]
     segments = [lfilter([1], [1, -0.5], segment) for segment in segments]
-    problem = Problem(
+    space = StateSpace(
         observations=observe(segments, np.eye(5), 2),
         gain=rng.standard_normal((5, 6)),
         n_modes=2,
         penalty=0.05,
     )
-    return problem, parameters, segments
+    return space, parameters, segments
 
 
 @pytest.fixture(scope="session")

@@ -40,37 +40,37 @@ def oracle(gain, parameters, segment, burn=0):
 
 
 def test_likelihood_matches_statsmodels(model):
-    problem, parameters, segments = model
-    expected = sum(oracle(problem.gain, parameters, one, 2)[1] for one in segments)
-    assert_allclose(infer(problem, parameters).log_likelihood, expected, rtol=1e-10)
+    space, parameters, segments = model
+    expected = sum(oracle(space.gain, parameters, one, 2)[1] for one in segments)
+    assert_allclose(infer(space, parameters).log_likelihood, expected, rtol=1e-10)
 
 
 def test_dimensions_outside_the_lead_field_count_as_noise(model):
-    problem, parameters, _ = model
+    space, parameters, _ = model
     rng = np.random.default_rng(11)
     projection = np.linalg.qr(rng.standard_normal((9, 5)))[0].T
     segment = rng.standard_normal((9, 50))
-    problem = replace(problem, observations=observe([segment], projection, 2))
-    _, expected = oracle(projection.T @ problem.gain, parameters, segment, 2)
-    assert_allclose(infer(problem, parameters).log_likelihood, expected, rtol=1e-10)
+    space = replace(space, observations=observe([segment], projection, 2))
+    _, expected = oracle(projection.T @ space.gain, parameters, segment, 2)
+    assert_allclose(infer(space, parameters).log_likelihood, expected, rtol=1e-10)
 
 
 def test_smoothed_means_and_covariances_match_statsmodels(model):
-    problem, parameters, segments = model
+    space, parameters, segments = model
     # With a quiet start, the past before the data adds nothing to the covariance.
     segment = np.hstack([np.zeros((5, 80)), segments[0]])
-    problem = replace(problem, observations=observe([segment], np.eye(5), 0))
-    smoothed = smooth_all(problem, parameters)
-    expected, _ = oracle(problem.gain, parameters, segment)
+    space = replace(space, observations=observe([segment], np.eye(5), 0))
+    smoothed = smooth_all(space, parameters)
+    expected, _ = oracle(space.gain, parameters, segment)
     assert_allclose(smoothed.means[0][2:, 0].T, expected.smoothed_state[:6], atol=1e-8)
     assert_allclose(smoothed.cov, expected.smoothed_state_cov[..., 100], atol=1e-8)
 
 
 def test_states_that_drive_nothing_need_not_be_carried(model):
-    problem, parameters, _ = model
-    few, every = infer(problem, parameters), infer(problem, parameters.carrying_all())
+    space, parameters, _ = model
+    few, every = infer(space, parameters), infer(space, parameters.carrying_all())
     assert_allclose(few.log_likelihood, every.log_likelihood, rtol=1e-12)
-    lifted, direct = expect_all(problem, few), expect(problem, every)
+    lifted, direct = expect_all(space, few), expect(space, every)
     for name in ("gram", "cross", "squares", "information", "noise"):
         assert_allclose(getattr(lifted, name), getattr(direct, name), atol=1e-8)
 
@@ -78,8 +78,8 @@ def test_states_that_drive_nothing_need_not_be_carried(model):
 @pytest.mark.parametrize("name", ["coefs", "innovations", "noise"])
 def test_moments_give_the_exact_gradient(model, name):
     """Also at the ends of short segments, or EM would not be monotonic."""
-    problem, parameters, _ = model
-    moments = expect(problem, infer(problem, parameters))
+    space, parameters, _ = model
+    moments = expect(space, infer(space, parameters))
     inverse = np.linalg.inv(parameters.innovations)
     gradient = {
         "coefs": block_diagonal(inverse) @ moments.cross,
@@ -90,8 +90,8 @@ def test_moments_give_the_exact_gradient(model, name):
     step = 1e-6 * np.random.default_rng(12).standard_normal(np.shape(value))
     step = step + step.mT if name == "innovations" else step
     above, below = (
-        infer(problem, replace(parameters, **{name: moved})).log_likelihood
+        infer(space, replace(parameters, **{name: moved})).log_likelihood
         for moved in (value + step, value - step)
     )
-    expected = (above - below) / 2 / problem.observations.n_samples
+    expected = (above - below) / 2 / space.observations.n_samples
     assert_allclose(np.vdot(gradient, step), expected, rtol=1e-5)

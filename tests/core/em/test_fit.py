@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.api import OLS
 
+from mne_nlgc._core._two_stage import fit_two_stage
+from mne_nlgc._core._var_selection import most_stable_penalty, split_fold
 from mne_nlgc._core.em import (
     _deviance,
     _fit,
@@ -17,9 +19,7 @@ from mne_nlgc._core.em import (
     fit_em,
     refit_without,
 )
-from mne_nlgc._core.em._selection import choose_stable, split_fold
 from mne_nlgc._core.runtime._runner import Runner
-from mne_nlgc._core.two_stage import fit_two_stage
 
 SIGNS = np.zeros((5, 5), int)
 SIGNS[0, 1], SIGNS[1, 2] = 1, -1
@@ -147,9 +147,9 @@ def test_explosive_data_give_no_link(chain):
 
 
 def test_reduced_fit_that_fails_is_marked_and_not_reported(chain, monkeypatch):
-    def fail_on_one(problem, full, link):
+    def fail_on_one(space, full, link):
         return replace(
-            _iteration.fit_reduced(problem, full, link), converged=link != (0, 1)
+            _iteration.fit_reduced(space, full, link), converged=link != (0, 1)
         )
 
     monkeypatch.setattr(_deviance, "fit_reduced", fail_on_one)
@@ -169,8 +169,9 @@ def test_folds_share_out_the_samples(lengths):
 
 
 def test_stability_does_not_choose_a_penalty_that_overfits():
-    penalty, _ = choose_stable([0.4, 0.2, 0.1], [3.0, 2.0, 1.0], [-9.0, -5.0, -7.0])
-    assert penalty == 0.2
+    predictions = [[np.array(1 - gap), np.array(1 + gap)] for gap in (0.3, 0.2, 0.1)]
+    path = zip([0.4, 0.2, 0.1], predictions, [-9.0, -5.0, -7.0])
+    assert most_stable_penalty(path)[0] == 0.2
 
 
 def two_stage(recording, filters=None, **options):

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso, Ridge
 
+from mne_nlgc._core._sparse_var import solve_lasso, solve_ridge
 from mne_nlgc._core.em._all_states import expect_all
 from mne_nlgc._core.em._expectation import infer
 from mne_nlgc._core.em._iteration import run_em
 from mne_nlgc._core.em._maximization import maximize, objective
-from mne_nlgc._core.em._sparse_var import solve_lasso, solve_ridge
 
 
 def regression(seed, block_size, n_regressors):
@@ -67,30 +67,28 @@ def test_ridge_matches_scikit_learn(block_size, forbid):
 
 @pytest.mark.parametrize("norm", ["l1", "l2"])
 def test_penalised_likelihood_never_falls(model, norm):
-    problem, start, _ = model
-    problem = replace(problem, norm=norm)
-    posterior = infer(problem, start)
-    plain = [objective(problem, posterior)]
+    space, start, _ = model
+    space = replace(space, norm=norm)
+    posterior = infer(space, start)
+    plain = [objective(space, posterior)]
     for _ in range(40):
-        posterior = infer(
-            problem, maximize(problem, expect_all(problem, posterior), None)
-        )
-        plain.append(objective(problem, posterior))
+        posterior = infer(space, maximize(space, expect_all(space, posterior), None))
+        plain.append(objective(space, posterior))
     assert np.all(np.diff(plain) > 0)
 
-    accelerated = run_em(problem, start)
+    accelerated = run_em(space, start)
     assert accelerated.converged
     assert np.all(np.diff(accelerated.objectives) > -1e-9)
 
 
 def test_converged_fit_meets_the_optimality_conditions(model):
-    problem, start, _ = model
-    fit = run_em(problem, start, 1e-11)
-    moments = expect_all(problem, infer(problem, fit.parameters))
+    space, start, _ = model
+    fit = run_em(replace(space, tolerance=1e-11), start)
+    moments = expect_all(space, infer(space, fit.parameters))
     blocks, coefs = moments.parameters.innovations, moments.parameters.stacked
     slope = np.linalg.solve(blocks, moments.cross.reshape(*blocks.shape[:2], -1))
     slope = slope.reshape(coefs.shape)
     assert coefs.any()
-    assert np.abs(slope).max() < problem.penalty + 1e-3
-    expected = problem.penalty * np.sign(coefs[coefs != 0])
+    assert np.abs(slope).max() < space.penalty + 1e-3
+    expected = space.penalty * np.sign(coefs[coefs != 0])
     assert_allclose(slope[coefs != 0], expected, atol=1e-3)

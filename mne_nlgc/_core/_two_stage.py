@@ -1,26 +1,25 @@
 """Granger causality between estimated sources (appendix A.2 of the paper)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._model import LatentModel, NetworkFit, Recording
-from ..em._deviance import detect_links, link_sign
-from ..em._observations import group_by_length, lagged_products, make_batch
-from ..em._selection import (
+from ._model import LatentModel, NetworkFit, Recording
+from ._significance import detect_links, link_sign
+from ._sparse_var import solve_lasso
+from ._var import lagged_products
+from ._var_selection import (
     N_FOLDS,
     ORDERS,
+    PathStep,
     candidate_penalties,
     choose_settings,
-    choose_stable,
-    instability,
     least_aic,
-    path_is_over,
+    most_stable_penalty,
     split_fold,
 )
-from ..em._sparse_var import solve_lasso
-from ..runtime._runner import Runner
+from .runtime._runner import Runner
 
 # Estimates of more sources than there are sensors are collinear.
 _RIDGE = 1e-9
@@ -113,9 +112,8 @@ def fit_two_stage(
     patches = np.repeat(np.arange(len(filters)), [len(rows) for rows in filters])
     unmixing, covariance = np.vstack(filters), sensor_covariance(recording)
     unmixing /= np.sqrt(np.sum(unmixing @ covariance * unmixing, axis=1))[:, None]
-    if penalty is None and (rank := np.linalg.matrix_rank(unmixing, rtol=1e-6)) < len(
-        patches
-    ):
+    rank = np.linalg.matrix_rank(unmixing, rtol=1e-6)
+    if penalty is None and rank < len(patches):
         raise ValueError(
             f"Least squares cannot separate {len(patches)} source estimates of rank "
             f"{rank}. Use penalty='cv', fewer patches or a lower n_eigenmodes."
@@ -125,7 +123,7 @@ def fit_two_stage(
     n_lags, weight, chosen, curves = choose_settings(
         order,
         penalty,
-        lambda n_lags: _choose_penalty(signals, n_lags),
+        lambda n_lags: most_stable_penalty(_penalty_path(signals, n_lags)),
         lambda weight: _choose_order(signals, weight),
     )
     regression = _regress(signals, n_lags)
@@ -219,7 +217,7 @@ def _test_target(
     return signed
 
 
-def _choose_penalty(signals: list[np.ndarray], order: int) -> tuple[float, np.ndarray]:
+def _penalty_path(signals: list[np.ndarray], order: int) -> Iterator[PathStep]:
     folds = [
         [_regress(part, order) for part in split_fold(signals, fold)]
         for fold in range(N_FOLDS)
@@ -227,17 +225,10 @@ def _choose_penalty(signals: list[np.ndarray], order: int) -> tuple[float, np.nd
     whole = _regress(signals, order)
     root = np.linalg.cholesky(whole.gram)
     fits = [np.zeros_like(training.cross) for training, _ in folds]
-    penalties, spreads, held_out = [], [], []
     for penalty in candidate_penalties(whole.n_samples, "l1"):
         fits = [training.fit(penalty, fit) for (training, _), fit in zip(folds, fits)]
-        penalties.append(penalty)
-        spreads.append(instability([fit @ root for fit in fits]))
-        held_out.append(
-            sum(test.log_likelihood(fit) for (_, test), fit in zip(folds, fits))
-        )
-        if path_is_over(spreads, held_out):
-            break
-    return choose_stable(penalties, spreads, held_out)
+        held_out = sum(test.log_likelihood(fit) for (_, test), fit in zip(folds, fits))
+        yield penalty, [fit @ root for fit in fits], held_out
 
 
 def _choose_order(
@@ -259,12 +250,12 @@ def _choose_order(
 
 def _regress(signals: Sequence[np.ndarray], order: int) -> _Regression:
     n_signals = len(signals[0])
-    signals = [series for series in signals if series.shape[1] > order]
     joint, n_samples = np.zeros(((order + 1) * n_signals,) * 2), 0
-    for group in group_by_length(signals):
-        batch = make_batch([signals[index] for index in group])
-        joint += lagged_products(batch.data, batch.valid[order:], order)
-        n_samples += int(batch.valid[order:].sum())
+    for series in signals:
+        if (n_times := series.shape[1] - order) > 0:
+            valid = np.ones((n_times, 1), bool)
+            joint += lagged_products(series.T[:, None], valid, order)
+            n_samples += n_times
     joint /= n_samples
     return _Regression(
         present=joint[:n_signals, :n_signals],
