@@ -1,27 +1,38 @@
-"""Delays between channels, as an amplifier that samples them in turn leaves them.
+"""Channels that are out of step, as an amplifier's sampling or its filters leave them.
 
-Independent sources have a real cross-spectrum, however they are mixed. A delay ``d`` in
-one channel turns its cross-spectra by ``exp(-i w d)``, for every source alike. So the
-delays are those that make the whitened cross-spectra most nearly real over a wide band.
+Independent sources have a real cross-spectrum, however they are mixed. A phase in one
+channel turns its cross-spectra, for every source alike. So the phases are those that
+make the whitened cross-spectra most nearly real, by a fixed number of Gauss-Newton
+steps. They are a delay for each channel, and a free curve for the few that need one.
+
+A reference, a projector, ICA or interpolation subtracts a signal from channels that are
+still out of step. Either its field is known, or its filter is, as a direction in which
+the data are empty. The other is fitted too, so that the subtraction can be undone
+before the channels are aligned, and done again after.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import fft, linalg, special
+from scipy import fft, linalg
 
 BAND = (2.0, 45.0)  # Hz; above drift and below the mains
-_BIN_WIDTH = 2.0  # Hz, over which a delay hardly changes the phase
-_N_BANDS = 6  # that the test compares
-# Values a channel in each bin, so that its real part can be inverted.
-_FEWEST_VALUES, _WANTED_VALUES = 2, 4
+_BIN_WIDTH = 2.5  # Hz, over which a delay hardly changes the phase
+_MIN_BINS = 5
+_VALUES = 3  # independent ones a dimension in each bin, so that it can be inverted
 _MIN_DIMENSIONS = 8  # with fewer, delays can imitate a link between two sources
-_EMPTY = 1e-5  # of the median variance, below which a direction holds only rounding
-_TOLERANCE = 1e-5  # s
-_MAX_STEPS = 40
-_MAX_STRIDE = 10  # in Gauss-Newton steps
-_MAX_LEAP = 2e-4  # s, beyond which a lengthened step can reach another minimum
+_GAP = 100.0  # between two eigenvalues, below which directions hold only rounding
+_DELAY_STEPS, _PHASE_STEPS, _REWEIGHTINGS = 12, 4, 2
+_DAMPING = 0.5  # of the steps in what was subtracted, whose curvature is approximate
+#: Standard deviations of the priors on a delay in s, on a phase in radians, and on a
+#: weight of what was subtracted. A channel beside the reference says little itself.
+_DELAY_PRIOR, _PHASE_PRIOR, _WEIGHT_PRIOR = 1e-3, 0.1, 0.6
+#: F ratios between which the delays and the curves fade in, so that neither sets in
+#: at once. The brain's own lags stay below.
+_FADE = (0.7, 1.3)
+_OVERDISPERSION = 2.0  # of the scores of the phases, from lags in the brain
+_MARGIN = 500  # samples by which a segment is mirrored at each end
 
 
 class CannotJudgeError(ValueError):
@@ -29,200 +40,275 @@ class CannotJudgeError(ValueError):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class HalfSpectra:
-    """Cross-spectra of two halves of a recording, which take its blocks in turn.
+class Alignment:
+    """A filter that brings channels into step: ``after @ turn @ before``.
 
     Attributes
     ----------
-    values : ndarray of complex, shape (2, n_bins, n_channels, n_channels)
-        In units that give each channel the same power.
-    omega : ndarray, shape (n_bins,)
-        The middle of each bin, in radians a second.
-    mixed : ndarray, shape (n_channels, n_fields)
-        In the same units, the fields along which the channels were mixed after they
-        had been sampled, by a new reference or a projector.
+    delays : ndarray, shape (n_channels,)
+        How late each channel is, in s.
+    freqs : ndarray, shape (n_freqs,)
+        In Hz.
+    phases : ndarray, shape (n_freqs, n_channels)
+        By how much more each channel lags at each frequency, in radians.
+    basis : ndarray, shape (n_channels, n_dims)
+        Orthonormal; what the data span.
+    before : ndarray, shape (n_channels, n_dims)
+        Restores, as far as the data predict it, what was subtracted along known fields.
+    after : ndarray, shape (n_dims, n_channels)
+        Subtracts all again.
     """
 
-    values: np.ndarray
-    omega: np.ndarray
-    mixed: np.ndarray
+    delays: np.ndarray
+    freqs: np.ndarray
+    phases: np.ndarray
+    basis: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+    def overall_delays(self) -> np.ndarray:
+        """Return the plain delays that come closest to the whole correction."""
+        omega = 2 * np.pi * self.freqs
+        return self.delays + omega @ self.phases / (omega @ omega)
+
+    def apply(self, data: np.ndarray, sfreq: float) -> np.ndarray:
+        """Return aligned data, shape (n_channels, n_times)."""
+        data, n_times = self.before @ self.basis.T @ data, data.shape[1]
+        margin = min(n_times - 1, _MARGIN)
+        size = fft.next_fast_len(n_times + 2 * margin, real=True)
+        freqs = fft.rfftfreq(size, 1 / sfreq)
+        mirrored = np.pad(np.arange(n_times), margin, "reflect")
+        fade = np.pad(np.ones(n_times), margin, "linear_ramp")
+        curves = np.pad(self.phases, ((1, 0), (0, 0))).T  # no filter turns a constant
+        phases = [np.interp(freqs, np.append(0, self.freqs), own) for own in curves]
+        for row in range(0, len(data), 32):  # bounds the memory
+            rows = slice(row, row + 32)
+            angles = 2 * np.pi * np.outer(self.delays[rows], freqs) + phases[rows]
+            turned = fft.rfft(data[rows, mirrored] * fade, size) * np.exp(1j * angles)
+            data[rows] = fft.irfft(turned, size)[:, margin : margin + n_times]
+        return self.basis @ self.after @ data
 
 
-def window_spectra(
-    block: np.ndarray, sfreq: float, duration: float, band: tuple[float, float]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return frequencies, and Fourier coefficients (n_freqs, n_channels, n_windows).
+def plain_alignment(delays: np.ndarray) -> Alignment:
+    """Return the filter that only moves each channel, as if none had been mixed."""
+    same = np.eye(len(delays))
+    return Alignment(
+        delays=delays,
+        freqs=np.ones(1),
+        phases=np.zeros((1, len(delays))),
+        basis=same,
+        before=same,
+        after=same,
+    )
 
-    The windows last ``duration`` s, overlap by about half, and cover the block.
+
+class TimingFit:
+    """The timing of channels, from cross-spectra (n_freqs, n, n) of ``count`` windows.
+
+    Anything may have been subtracted along ``fields`` (n, n_fields), and no result
+    depends on what. Raises `CannotJudgeError` if the data are too few.
     """
-    size = min(round(duration * sfreq), block.shape[1])
-    # Drift leaks into the first few coefficients.
-    index = np.arange(max(round(band[0] * duration), 3), int(band[1] * duration) + 1)
-    n_windows = round(2 * block.shape[1] / size) - 1
-    starts = np.linspace(0, block.shape[1] - size, n_windows).astype(int)
-    windows = np.lib.stride_tricks.sliding_window_view(block, size, axis=1)[:, starts]
-    windows -= windows[..., :1]  # leaves a constant channel exactly zero
-    windows -= windows.mean(axis=2, keepdims=True)
-    windows *= np.sin(np.pi * np.arange(size) / size) ** 2
-    return index / duration, fft.rfft(windows)[..., index].transpose(2, 0, 1)
 
-
-def half_spectra(
-    freqs: np.ndarray, blocks: Sequence[np.ndarray], mixed: np.ndarray
-) -> HalfSpectra:
-    """Pool the coefficients of `window_spectra`, block by block, into bins."""
-    n_channels, n_windows = len(mixed), sum(block.shape[2] for block in blocks)
-    mixed = linalg.orth(mixed, rcond=1e-5) if mixed.size else mixed
-    if n_channels - 2 * mixed.shape[1] < _MIN_DIMENSIONS:
-        raise CannotJudgeError("there are too few channels")
-    # A window gives two values a frequency, and shares about half with its neighbours.
-    values_each = len(freqs) * n_windows / n_channels
-    if min(values_each / _FEWEST_VALUES, len(freqs)) < _N_BANDS or len(blocks) < 2:
-        raise CannotJudgeError("the data are too short, or their band too narrow")
-    n_bins = min(values_each / _WANTED_VALUES, np.ptp(freqs) / _BIN_WIDTH, len(freqs))
-    n_bins = max(int(n_bins), _N_BANDS)
-    halves = [np.concatenate(blocks[first::2], axis=2) for first in range(2)]
-    scale = np.sqrt(sum(np.sum(np.abs(half) ** 2, axis=(0, 2)) for half in halves))
-    scale[scale == 0] = scale.max()
-    mixed = linalg.orth(mixed / scale[:, None]) if mixed.size else mixed
-    bins = np.array_split(np.arange(len(freqs)), n_bins)
-    values = np.empty((2, n_bins, n_channels, n_channels), complex)
-    for half, out in zip(halves, values):
-        half /= scale[:, None]
-        for number, members in enumerate(bins):
-            part = half[members]
-            # Equal weight for each window, so that an artefact cannot outvote the rest.
-            part /= np.linalg.norm(part, axis=(0, 1)).clip(1e-150)
-            columns = np.hstack(list(part))
-            out[number] = columns @ columns.conj().T
-    if mixed.size:
-        keep = np.eye(n_channels) - mixed @ mixed.T
-        values = keep @ values @ keep
-    if empty_directions(values.real.sum(axis=(0, 1)), mixed).size:
-        raise CannotJudgeError(
-            "the data lack rank, as after ICA, interpolation or Maxwell filtering, "
-            "which mix the channels"
+    def __init__(
+        self, freqs: np.ndarray, spectra: np.ndarray, count: float, fields: np.ndarray
+    ) -> None:
+        self._fields = linalg.orth(fields, rcond=1e-5) if fields.size else fields
+        basis, self._empty = _split_span(spectra.real.sum(axis=0), self._fields)
+        n_dims, n_lost = basis.shape[1], len(basis) - basis.shape[1]
+        n_values = count * len(freqs) / _VALUES
+        if len(basis) - self._fields.shape[1] < _MIN_DIMENSIONS:
+            raise CannotJudgeError("there are too few channels")
+        if min(n_values / len(basis), len(freqs)) < _MIN_BINS:
+            raise CannotJudgeError("the data are too short, or their band too narrow")
+        if n_dims < max(_MIN_DIMENSIONS, n_lost):
+            raise CannotJudgeError(f"their rank is only {n_dims}")
+        n_bins = min(n_values / len(basis), max(np.ptp(freqs) / _BIN_WIDTH, _MIN_BINS))
+        bins = np.array_split(np.arange(len(freqs)), min(int(n_bins), len(freqs)))
+        pooled = np.array([spectra[own].mean(axis=0) for own in bins])
+        self._spectra = basis.T @ pooled @ basis
+        self._start = Alignment(
+            delays=np.zeros(len(basis)),
+            freqs=np.array([freqs[own].mean() for own in bins]),
+            phases=np.zeros((len(bins), len(basis))),
+            basis=basis,
+            before=basis,
+            after=basis.T,
         )
-    omega = np.array([2 * np.pi * freqs[members].mean() for members in bins])
-    return HalfSpectra(values=values, omega=omega, mixed=mixed)
+
+    def with_delays(self, delays: np.ndarray) -> Alignment:
+        """Return the alignment for known delays in s."""
+        alignment = replace(self._start, delays=delays)
+        for _ in range(_DELAY_STEPS):
+            alignment = self._unmix(alignment, _Residual(alignment, self._spectra))
+        return alignment
+
+    def fit_delays(self) -> tuple[Alignment, float]:
+        """Return plain delays of zero mean, and their weight: 0 if they are noise."""
+        alignment = self._start
+        omega = 2 * np.pi * alignment.freqs
+        first = residual = _Residual(alignment, self._spectra)
+        for _ in range(_DELAY_STEPS):
+            slopes, curvatures = residual.normal_equations()
+            curvature = np.tensordot(omega**2, curvatures, 1)
+            slope = omega @ slopes + curvature @ alignment.delays
+            prior = np.eye(len(slope)) / _DELAY_PRIOR**2
+            delays = np.linalg.solve(curvature + prior, slope)
+            alignment = self._unmix(alignment, residual)
+            alignment = replace(alignment, delays=delays - delays.mean())
+            residual = _Residual(alignment, self._spectra)
+        # The median, since a lag in the brain does not act at most frequencies.
+        ratio = np.median(residual.gain_over(first))
+        return alignment, float(np.interp(ratio, _FADE, (0, 1)))
+
+    def fit(self) -> Alignment | None:
+        """Return the whole correction, or None if the channels are in step."""
+        alignment, weight = self.fit_delays()
+        alignment = _between(self._start, alignment, weight)
+        first = residual = _Residual(alignment, self._spectra)
+        curved, variances = alignment, np.full(len(alignment.delays), _PHASE_PRIOR**2)
+        for _ in range(_PHASE_STEPS):
+            slopes, curvatures = residual.normal_equations()
+            slopes += np.matvec(curvatures, curved.phases)
+            for _ in range(_REWEIGHTINGS):
+                phases, variances = _sparse_phases(slopes, curvatures, variances)
+            curved = replace(self._unmix(curved, residual), phases=phases)
+            residual = _Residual(curved, self._spectra)
+        share = np.interp(residual.gain_over(first).mean(), _FADE, (0, 1))
+        return _between(alignment, curved, share) if weight or share else None
+
+    def _unmix(self, alignment: Alignment, residual: "_Residual") -> Alignment:
+        """Take a step in what was subtracted from the channels."""
+        before, after, basis = alignment.before, alignment.after, alignment.basis
+        error, precision, real = residual.error, residual.precision, residual.real
+        noise = residual.noise[:, None, None]
+        if (fields := self._fields).size:
+            leaks = after @ (residual.turn.imag[:, :, None] * fields)
+            slopes, left = -leaks.mT @ error @ real, leaks.mT @ precision @ leaks
+            weights = _descend(fields.T @ before, slopes / noise, left / noise, real)
+            before = basis + fields @ weights
+        if (empty := self._empty).size:
+            leaks = empty.T @ np.ascontiguousarray(residual.cross.imag)
+            slopes, left = leaks @ error, leaks @ precision @ leaks.mT
+            weights = (after @ empty).T
+            weights = _descend(weights, slopes / noise, left / noise, precision)
+            after = basis.T + weights.T @ empty.T
+        return replace(alignment, before=before, after=after)
 
 
-def empty_directions(covariance: np.ndarray, mixed: np.ndarray) -> np.ndarray:
-    """Return as columns the directions without signal that ``mixed`` leaves."""
-    basis = linalg.null_space(mixed.T, rcond=1e-5) if mixed.size else np.eye(len(mixed))
-    values, vectors = np.linalg.eigh(basis.T @ covariance @ basis)
-    floor = max(_EMPTY * np.median(values), 1e-12 * values[-1])
-    return basis @ vectors[:, values <= floor]
+class _Residual:
+    """The imaginary part that an alignment leaves, in each bin.
 
-
-def fit_delays(spectra: HalfSpectra) -> np.ndarray:
-    """Return each channel's delay in s, of zero mean, by Gauss-Newton steps."""
-    pooled = spectra.values.sum(axis=0, keepdims=True)
-    delays, step, before = np.zeros((3, pooled.shape[-1]))
-    for _ in range(_MAX_STEPS):
-        slopes, curvatures = _linearize(pooled, spectra.omega, spectra.mixed, delays)
-        slope, curvature = slopes.sum(axis=(0, 1)), curvatures.sum(axis=0)
-        # Noise inflates the curvature; the last step shows by how much.
-        expected, seen = step @ curvature @ step, step @ (before - slope)
-        stride = expected / max(seen, expected / _MAX_STRIDE) if expected else 1.0
-        step, before = _solve(curvature, slope), slope
-        step *= min(stride, max(_MAX_LEAP / step.std().clip(1e-12), 1))
-        delays += step
-        if step.std() < _TOLERANCE:
-            return delays
-    raise CannotJudgeError("the channels share too little signal to settle on any")
-
-
-def delay_pvalue(spectra: HalfSpectra, fitted: np.ndarray) -> float:
-    """Test whether delays found elsewhere make each part of the data more real.
-
-    A part is one band of one half, and its delays come from the other bands of the
-    other half. Noise does not repeat between the halves, and a lag in the brain does
-    not grow in proportion to frequency in all bands. The part is regressed on what
-    those delays predict: the coefficient is 1 if they are right and 0 if there are
-    none, and to correct them helps if it exceeds a half. The bands give a t-test of
-    that, about the ``fitted`` delays, where the phases are small. In short data that
-    fit leaks into all parts, so the mean coefficient must also exceed a half about no
-    delays, where nothing has been fitted.
+    Attributes
+    ----------
+    turn : ndarray of complex, shape (n_bins, n_channels)
+        The response of each channel's filter.
+    cross : ndarray of complex, shape (n_bins, n_channels, n_dims)
+        The cross-spectra of the turned channels with the output.
+    real, precision : ndarray, shape (n_bins, n_dims, n_dims)
+        The real part of the output's cross-spectra, and its inverse.
+    error : ndarray, shape (n_bins, n_dims, n_dims)
+        Their imaginary part, with ``precision`` on both sides.
+    noise : ndarray, shape (n_bins,)
+        The mean square of the whitened imaginary part.
     """
-    if _coefficients(spectra, 0 * fitted).mean() <= 0.5:
-        return 1.0
-    shares = _coefficients(spectra, fitted)
-    t = (shares.mean() - 0.5) / shares.std(ddof=1) * np.sqrt(_N_BANDS)
-    return float(special.stdtr(_N_BANDS - 1, -t))
+
+    def __init__(self, alignment: Alignment, spectra: np.ndarray) -> None:
+        before, self._after = alignment.before, alignment.after
+        angles = 2 * np.pi * np.outer(alignment.freqs, alignment.delays)
+        self.turn = np.exp(1j * (angles + alignment.phases))
+        restored = _times(before, _times(before, spectra.mT).mT)
+        restored *= self.turn[:, :, None] * self.turn[:, None].conj()
+        self.cross = _times(self._after, restored.mT).mT
+        output = _times(self._after, self.cross)
+        self.real = np.ascontiguousarray(output.real)
+        self._imaginary = np.ascontiguousarray(output.imag)
+        # The ridge is for bins that a filter has left with nothing but rounding.
+        ridge = 1e-10 * np.einsum("fii->f", self.real)[:, None, None]
+        self.real += ridge * np.eye(len(self._after))
+        self.precision = np.linalg.inv(self.real)
+        ratio = self.precision @ self._imaginary
+        self.error = ratio @ self.precision
+        self.noise = 1e-12 - np.einsum("fij,fji->f", ratio, ratio) / ratio[0].size
+
+    def gain_over(self, other: "_Residual") -> np.ndarray:
+        """Return how much less is left than in ``other``, as an F ratio in each bin.
+
+        It compares sums of singular values, without the largest two. A link in the
+        brain gives just those, and phases can lower them only by raising the rest.
+        """
+        return ((other._size / self._size) ** 2 - 1) * (len(self._after) - 3) / 2
+
+    @cached_property
+    def _size(self) -> np.ndarray:
+        root = np.linalg.cholesky(self.precision)
+        whitened = root.mT @ self._imaginary @ root
+        squares = np.linalg.eigvalsh(whitened @ whitened.mT)
+        return np.sqrt(squares[:, :-2].clip(1e-18)).sum(axis=1)
+
+    def normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the score (n_bins, n) and information (n_bins, n, n) of the phases."""
+        seen = np.ascontiguousarray(self.cross.real)
+        weighted = self.precision @ self._after
+        kept = seen @ weighted  # the identity, if nothing was subtracted
+        curvatures = (self._after.T @ weighted) * (seen @ self.precision @ seen.mT)
+        curvatures -= kept * kept.mT
+        slopes = np.sum(seen @ self.error * self._after.T, axis=2)
+        return slopes / self.noise[:, None], curvatures / self.noise[:, None, None]
 
 
-def _coefficients(spectra: HalfSpectra, about: np.ndarray) -> np.ndarray:
-    """Return the coefficient of `delay_pvalue` for each band."""
-    slopes, curvatures = _linearize(spectra.values, spectra.omega, spectra.mixed, about)
-    edges = np.linspace(0, len(curvatures), _N_BANDS, endpoint=False).astype(int)
-    slopes = 2 * np.add.reduceat(slopes, edges, axis=1)  # as if each half were whole
-    curvatures = np.add.reduceat(curvatures, edges)
-    slopes += curvatures @ about  # from no delays, had the phases been small
-    shares = np.empty(_N_BANDS)
-    for band, curvature in enumerate(curvatures):
-        others = slopes.sum(axis=1) - slopes[:, band]
-        delays = _solve(curvatures.sum(axis=0) - curvature, others[::-1].T).T
-        shares[band] = np.sum(delays * slopes[:, band]) / np.sum(
-            delays @ curvature * delays
-        )
-    return shares
+def _between(old: Alignment, new: Alignment, share: float) -> Alignment:
+    """Return the alignment that lies ``share`` of the way from one to the other."""
+    parts = {
+        name: (1 - share) * getattr(old, name) + share * getattr(new, name)
+        for name in ("delays", "phases", "before", "after")
+    }
+    return replace(old, **parts)
 
 
-def residual_fields(mixed: np.ndarray, delays: np.ndarray, fmax: float) -> np.ndarray:
-    """Return the fields along which mixed channels stay out of step once aligned.
-
-    What a reference or projector subtracted was the same signal on every channel.
-    Aligning shifts it, which turns its field. The first half of the columns, of unit
-    length, is the part in quadrature at ``fmax`` Hz. The second is the smaller change
-    in phase with the signal, on the same scale.
-    """
-    if not mixed.size:
-        return mixed
-    mixed = linalg.orth(mixed, rcond=1e-5)
-    turned = np.exp(2j * np.pi * fmax * delays)[:, None] * mixed
-    turned -= mixed @ (mixed.T @ turned)
-    turned /= np.linalg.norm(turned.imag, axis=0).clip(1e-6)
-    return np.hstack([turned.imag, turned.real])
-
-
-def _linearize(
-    values: np.ndarray, omega: np.ndarray, mixed: np.ndarray, delays: np.ndarray
+def _sparse_phases(
+    slopes: np.ndarray, curvatures: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the normal equations of the whitened imaginary part, for each bin.
+    """Return phases (n_bins, n_channels), and a better prior variance for each channel.
 
-    ``values`` has the shape (n_parts, n_bins, n, n). The slopes are (n_parts, n_bins,
-    n), and the curvatures, of all parts together, (n_bins, n, n).
+    A filter differs in a few channels, over many bins. A travelling rhythm gives small
+    phases to all channels in a few bins, and must stay. So each channel has its own
+    prior, updated as by MacKay (1992), which shrinks to nothing without evidence.
     """
-    turn = np.exp(1j * omega[:, None] * delays)
-    aligned = values * (turn[:, :, None] * turn[:, None].conj())
-    real, imaginary = aligned.real.sum(axis=0), np.ascontiguousarray(aligned.imag)
-    sources, outside = real, np.zeros((1, len(delays), len(delays)))
-    if mixed.size and delays.any():
-        # What was subtracted along a mixed field now lies along the turned field.
-        turned = turn[:, :, None] * mixed
-        fields = np.concatenate([turned.real, turned.imag], axis=2)
-        inverse = np.linalg.pinv(fields)
-        outside = fields @ inverse
-        # Its imaginary part there shows what the real part was before the subtraction.
-        quarter = np.concatenate([turned.imag, -turned.real], axis=2)
-        sources = real + quarter @ (inverse @ imaginary.sum(axis=0))
-    elif mixed.size:
-        outside += mixed @ mixed.T
-    size = np.einsum("fii->f", real)[:, None, None] / len(delays)
-    inside = np.eye(len(delays)) - outside
-    inner = inside @ real @ inside if mixed.size else real
-    # The ridge is for bins that a filter has left with nothing but rounding.
-    filled = inner + size * (outside + 1e-10 * inside)
-    precision = np.linalg.inv(filled) - outside / size
-    kept = precision @ sources.transpose(0, 2, 1)  # the identity, if nothing is mixed
-    slopes = -omega[:, None] * np.einsum("pfij,fji->pfi", precision @ imaginary, kept)
-    curvatures = precision * (sources @ kept) - kept * kept.transpose(0, 2, 1)
-    return slopes, omega[:, None, None] ** 2 * curvatures
+    posterior = np.linalg.inv(curvatures / _OVERDISPERSION + np.diag(1 / variances))
+    phases = np.matvec(posterior, slopes / _OVERDISPERSION)
+    determined = np.sum(1 - np.einsum("fii->fi", posterior) / variances, axis=0)
+    return phases, np.sum(phases**2, axis=0) / determined.clip(1e-9) + 1e-10
 
 
-def _solve(curvature: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """Solve for delays of zero mean: one that all channels share changes nothing."""
-    size = np.trace(curvature) / len(curvature)
-    delays = np.linalg.solve(curvature + size * (1 + 1e-6 * np.eye(len(slope))), slope)
-    return delays - delays.mean(axis=0)
+def _descend(
+    weights: np.ndarray, slopes: np.ndarray, left: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """Step ``weights`` (k, n_dims), whose curvature in a bin is left ⊗ right.
+
+    The sum over the bins is taken for one such product, which eigenvectors invert.
+    """
+    sizes = np.einsum("fii->f", right)[:, None, None]
+    left, right = left * sizes, right / sizes
+    shares = np.einsum("fii->f", left) + 1e-30
+    rows, row_axes = np.linalg.eigh(left.sum(axis=0))
+    columns, column_axes = np.linalg.eigh(np.tensordot(shares / shares.sum(), right, 1))
+    slope = row_axes.T @ (slopes.sum(axis=0) - weights / _WEIGHT_PRIOR**2) @ column_axes
+    step = slope / (np.outer(rows, columns) + 1 / _WEIGHT_PRIOR**2)
+    return weights + _DAMPING * row_axes @ step @ column_axes.T
+
+
+def _split_span(real: np.ndarray, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the directions beside ``fields`` that hold data, and the empty ones."""
+    basis = linalg.null_space(fields.T) if fields.size else np.eye(len(real))
+    values, vectors = np.linalg.eigh(basis.T @ real @ basis)
+    rounding = 1e-12 * values.max(initial=0)
+    # A fall from a few strong sources to the sensor noise is no loss of rank.
+    lower = values[: -max(_MIN_DIMENSIONS, len(values) // 4)].clip(rounding)
+    falls = np.flatnonzero(_GAP * lower < values[1 : len(lower) + 1]) + 1
+    n_empty = falls.max(initial=np.sum(values <= rounding))
+    return basis @ vectors[:, n_empty:], basis @ vectors[:, :n_empty]
+
+
+def _times(real: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Multiply complex matrices by a real one, in half the time of ``@``."""
+    return (real @ np.ascontiguousarray(values).view(float)).view(complex)

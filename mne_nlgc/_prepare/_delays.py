@@ -1,7 +1,10 @@
 """Finding the delays between the channels of a recording, and having them undone."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import chain, compress
 from typing import Any, Literal, TypeAlias
 
 import mne
@@ -13,9 +16,12 @@ from .._core.runtime._threads import single_thread
 from .._utils._checks import check_real_array
 from .._utils._logging import log_level, logger, warn
 from .._utils._wording import name_some
+from ._broadband import Broadband
 from ._channels import SENSOR_TYPES, removed_fields
 from ._reference import ELECTRODE_TYPES
-from ._segments import Instance, Stretch, find_stretches, list_instances, read_checked
+from ._segments import Instance, Stretch, find_stretches, list_instances
+from ._settings import Settings
+from ._whitening import complement
 
 ChannelDelays: TypeAlias = (
     Literal["auto"]
@@ -25,14 +31,13 @@ ChannelDelays: TypeAlias = (
     | None
 )
 
+#: For each recording, the delays in s by channel; or None if there are none.
+DelayRecord: TypeAlias = list[dict[str, float]] | None
+
 _MEG = ("mag", "grad")
-_WINDOW = 2.0  # s
-_BLOCK = 8.0  # s; longer than the brain's rhythms stay in phase
-_MAX_DURATION = 180.0  # s, beyond which the brain's lags limit the estimate, not noise
-_ALPHA = 0.001
-_MIN_SPREAD = 3e-4  # s; the brain's own lags can shift the estimate by nearly as much
-_MAX_DELAY = 0.05  # s; the resampler continues a stretch only a little beyond its ends
-_LEFT_OVER = 0.2  # share of a residual field that may be left in, to save a dimension
+_GRAD_SCALE = 0.04  # m; brings gradiometers to the size of magnetometers
+_NOTABLE = 5e-4  # s; a spread of delays that a user might want to correct
+_MAX_DELAY = 0.05  # s; more is a mistake of units
 
 
 def estimate_channel_delays(
@@ -48,10 +53,9 @@ def estimate_channel_delays(
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | list
-        The recording, before ICA or the interpolation of channels. It may have any
-        reference, and projectors, though the estimate is more exact before these are
-        applied. The runs in a list are pooled, and so must share their delays. Up to
-        three minutes are read, spread evenly and outside bad spans.
+        The recording. It may have any reference and projectors, and may have been
+        cleaned with ICA. The runs in a list are pooled, and so must share their delays.
+        Up to 400 s are read, spread evenly and outside bad spans.
     verbose : bool | str | int | None
         The log level, as in :func:`mne.set_log_level`. The log says whether the delays
         are clear enough for ``channel_delays="auto"`` to correct them.
@@ -59,16 +63,16 @@ def estimate_channel_delays(
     Returns
     -------
     delays : ndarray, shape (n_channels,)
-        In seconds, for each MEG, EEG and intracranial channel in the order of ``inst``.
-        Positive is late. The MEG channels have a mean of zero, and so have the
-        electrodes. A bad or flat channel gets zero.
+        In seconds, for each MEG, EEG and intracranial channel in the order of ``inst``,
+        or of its first run. Positive is late. The MEG channels have a mean of zero, and
+        so have the electrodes. A bad or flat channel gets zero.
 
     Raises
     ------
     ValueError
-        If the data cannot show their delays: they are too short, have too few channels,
-        or lack rank. If that holds for only the MEG or only the electrodes, these get
-        zeros, with a warning.
+        If the data cannot show their delays: they are too short, or have too few
+        channels or too low a rank. If that holds for only the MEG or only the
+        electrodes, these get zeros, with a warning.
 
     Examples
     --------
@@ -94,19 +98,22 @@ def estimate_channel_delays(
                 continue
             stretches = find_stretches(instances, list(good), None, None)
             try:
-                delays, clear = _estimate(stretches, good, instances, list(good))
+                with single_thread():
+                    fit, rows = _timing(stretches, good, instances, kinds)
+                    alignment, weight = fit.fit_delays()
             except core.CannotJudgeError as error:
                 failures.append(
                     f"The delays of the {label} cannot be estimated: {error}."
                 )
                 continue
+            delays = _by_name(alignment.delays, good, rows)
             found |= delays
-            if not clear and np.std(list(delays.values())) > 2 * _MIN_SPREAD:
+            if not weight and alignment.delays.std() > _NOTABLE:
                 warn(
-                    f"The delays of the {label} do not repeat across times and "
-                    "frequencies, so the estimate is probably noise. Do not apply it."
+                    f"The delays of the {label} do not hold across frequencies, so the "
+                    "estimate is probably noise. Do not apply it."
                 )
-            verdict = "clearly there" if clear else "too small or unsteady to correct"
+            verdict = "clearly there" if weight else "too small or unsteady to correct"
             logger.info(f"The delays of the {label} span {_span(delays)}: {verdict}")
         if not found:
             raise ValueError(
@@ -119,198 +126,127 @@ def estimate_channel_delays(
     return np.array([found.get(name, 0.0) for name in types])
 
 
-def choose_delays(
+@single_thread()
+def align_channels(
     option: Any,
     instances: Sequence[Instance],
     stretches: Sequence[Stretch],
     channels: dict[str, str],
-) -> list[dict[str, float]] | None:
-    """Return the delays to correct, by recording and channel, or None for none."""
+    fallback: DelayRecord = None,
+) -> tuple[list[Stretch], DelayRecord]:
+    """Return stretches that are aligned as they are loaded, and the delays undone.
+
+    ``option`` is the user's ``channel_delays``. Where "auto" cannot judge a recording,
+    it takes the delays in ``fallback`` if all of those agree, and otherwise warns.
+    """
     if option is None:
-        return None
-    if not isinstance(option, str):
-        runs = _check_delays(option, instances, channels)
-    elif option == "auto":
-        runs = [
-            _clear_delays([s for s in stretches if s.run == number], channels, item)
-            for number, item in enumerate(instances)
-        ]
-    else:
+        return list(stretches), None
+    auto = isinstance(option, str)
+    if auto and option != "auto":
         raise ValueError(
             "channel_delays must be 'auto', None or the seconds of each channel, got "
             f"{option!r}."
         )
-    for number, delays in enumerate(runs):
-        if delays:
-            place = f" in recording {number}" if len(runs) > 1 else ""
-            logger.info(f"Correcting channel delays that span {_span(delays)}{place}")
-    return runs if any(runs) else None
+    runs = [{}] * len(instances) if auto else _check_delays(option, instances, channels)
+    has_electrodes = not set(ELECTRODE_TYPES).isdisjoint(channels.values())
+    aligned = []
+    for number, inst in enumerate(instances):
+        own, steps = [each for each in stretches if each.run == number], []
+        place = f" in recording {number}" if len(runs) > 1 else ""
+        if own and auto and has_electrodes:  # MEG systems sample all channels at once
+            try:
+                fit, rows = _timing(own, channels, [inst], ELECTRODE_TYPES)
+                if alignment := fit.fit():
+                    steps = [(rows, alignment)]
+                    runs[number] = _by_name(alignment.overall_delays(), channels, rows)
+            except core.CannotJudgeError as error:
+                runs[number] = _stand_in(fallback, f"{place}: {error}")
+        if own and runs[number] and not steps:
+            steps = _known_steps(runs[number], own, channels, inst)
+        if steps:
+            logger.info(f"Correcting channel delays of {_span(runs[number])}{place}")
+        align = partial(_apply, steps) if steps else None
+        aligned += [replace(stretch, align=align) for stretch in own]
+    return aligned, runs if any(runs) else None
 
 
-def recall_delays(
-    runs: list[dict[str, float]] | None,
-    instances: Sequence[Instance],
-    stretches: Sequence[Stretch],
-    channels: dict[str, str],
-) -> list[dict[str, float]] | None:
-    """Return the delays of a result for its own recordings, or for others like them."""
-    if runs is None or len(runs) == len(instances):
+def fitted_option(settings: Settings, n_runs: int) -> ChannelDelays:
+    """Return the ``channel_delays`` that treat recordings as a result's were."""
+    runs = settings.channel_delays
+    if settings.own_delays:
+        return "auto"
+    if runs is None or len(runs) == n_runs:
         return runs
-    if all(delays == runs[0] for delays in runs):
-        return runs[:1] * len(instances)
-    return choose_delays("auto", instances, stretches, channels)
+    return runs[0] if all(delays == runs[0] for delays in runs) else "auto"
 
 
-def with_delays(
-    stretches: list[Stretch],
-    runs: list[dict[str, float]] | None,
-    ch_names: Sequence[str],
-) -> list[Stretch]:
-    """Return stretches that are aligned as they are loaded."""
-    if runs is None:
-        return stretches
-    rows = [_in_order(delays, ch_names) if delays else None for delays in runs]
-    return [replace(stretch, delays=rows[stretch.run]) for stretch in stretches]
-
-
-def misaligned_fields(
-    runs: list[dict[str, float]] | None,
-    instances: Sequence[Instance],
-    stretches: Sequence[Stretch],
-    channels: dict[str, str],
-    fmax: float,
-) -> np.ndarray:
-    """Return the fields that aligning leaves out of step, (n_channels, n_fields)."""
-    parts = [np.zeros((len(channels), 0))]
-    for number, delays in enumerate(runs or ()):
-        own = [stretch for stretch in stretches if stretch.run == number]
-        if delays and own:
-            sample = _sample(_blocks(own), list(channels))
-            mixed = _mixed_fields([instances[number]], channels, sample)
-            seconds = _in_order(delays, list(channels))
-            parts.append(core.residual_fields(mixed, seconds, fmax))
-            parts.append(_lost_fields(sample, mixed, channels))
-    fields = np.hstack(parts)
-    # The runs of one amplifier have nearly the same fields, which need go only once.
-    axes = np.linalg.svd(fields, full_matrices=False)[0]
-    left = np.cumsum((axes.T @ fields)[::-1] ** 2, axis=0)[::-1]
-    return axes[:, left.max(axis=1, initial=0) > _LEFT_OVER**2]
-
-
-def _clear_delays(
-    stretches: Sequence[Stretch], channels: dict[str, str], inst: Instance
-) -> dict[str, float]:
-    """Return the electrodes' delays if they are clearly there; MEG has none."""
-    electrodes = {
-        name: kind for name, kind in channels.items() if kind in ELECTRODE_TYPES
-    }
-    if not electrodes or not stretches:
-        return {}
-    try:
-        delays, clear = _estimate(stretches, electrodes, [inst], list(channels))
-    except core.CannotJudgeError as error:
-        logger.info(f"Cannot tell whether the channels are delayed: {error}")
-        return {}
-    if not clear:
-        logger.info("Found no clear delays between the channels")
-    return delays if clear else {}
-
-
-@single_thread()
-def _estimate(
-    stretches: Sequence[Stretch],
-    channels: dict[str, str],
-    instances: Sequence[Instance],
-    rows: list[str],
-) -> tuple[dict[str, float], bool]:
-    """Return the delays of ``channels``, and whether they are clearly there.
-
-    ``rows`` names all the channels that the stretches hold.
-    """
-    blocks, infos = _blocks(stretches), [item.info for item in instances]
-    duration = min(_WINDOW, *(block.n_times / block.sfreq for block in blocks))
-    low = max(core.BAND[0], *(info["highpass"] or 0.0 for info in infos))
-    high = min(
-        core.BAND[1],
-        *(min(info["lowpass"] or np.inf, 0.45 * info["sfreq"]) for info in infos),
+def _stand_in(fallback: DelayRecord, reason: str) -> dict[str, float]:
+    """Return the delays for a recording that cannot show its own."""
+    if fallback:
+        names = list(dict.fromkeys(chain(*fallback)))
+        table = np.array([[run.get(name, 0.0) for name in names] for run in fallback])
+        if not names or table.var(axis=0).mean() < _NOTABLE**2:
+            return dict(zip(names, table.mean(axis=0).tolist()))
+    warn(
+        f"Cannot tell whether the channels are delayed{reason}. An amplifier that "
+        "samples them in turn then gives false links. Pass channel_delays from "
+        "estimate_channel_delays on a fuller recording, or None if it has no delays."
     )
-    picks = [rows.index(name) for name in channels]
-    coefficients, live = [], np.zeros(len(channels), bool)
-    for block in blocks:
-        data = read_checked(block, rows, 0, block.n_times)[picks]
-        live |= np.ptp(data, axis=1) > 0
-        freqs, values = core.window_spectra(data, block.sfreq, duration, (low, high))
-        coefficients.append(values)
-    mixed = _mixed_fields(instances, channels, _sample(blocks, rows)[picks])
-    if np.sum(~live) == 1:  # the new reference, if there is one, holds a signal
-        live |= mixed.any(axis=1) & all(info["custom_ref_applied"] for info in infos)
-    if not live.all():
-        coefficients = [values[:, live] for values in coefficients]
-    spectra = core.half_spectra(freqs, coefficients, mixed[live])
-    delays = core.fit_delays(spectra)
-    clear = delays.std() > _MIN_SPREAD and core.delay_pvalue(spectra, delays) < _ALPHA
-    names = [name for name, kept in zip(channels, live) if kept]
-    return dict(zip(names, delays.tolist())), bool(clear)
+    return {}
 
 
-def _blocks(stretches: Sequence[Stretch]) -> list[Stretch]:
-    """Cut the stretches into blocks, and choose a bounded number that spread evenly."""
-    durations = np.sort([stretch.n_times / stretch.sfreq for stretch in stretches])
-    typical = durations[np.searchsorted(np.cumsum(durations), durations.sum() / 2)]
-    parts = []
-    for stretch in stretches:
-        if (duration := stretch.n_times / stretch.sfreq) >= min(_WINDOW, typical):
-            count = max(round(duration / _BLOCK), 1)
-            edges = np.linspace(0, stretch.n_times, count + 1).astype(int).tolist()
-            parts += [(stretch, *pair) for pair in zip(edges, edges[1:])]
-    total = sum((stop - start) / stretch.sfreq for stretch, start, stop in parts)
-    count = min(len(parts), round(len(parts) * _MAX_DURATION / total))
-    chosen = np.linspace(0, len(parts) - 1, count).round().astype(int)
-    return [parts[index][0].part(*parts[index][1:]) for index in chosen]
+def _known_steps(
+    delays: dict[str, float],
+    stretches: Sequence[Stretch],
+    channels: dict[str, str],
+    inst: Instance,
+) -> list[tuple[np.ndarray, core.Alignment]]:
+    """Return the rows and the filter of each group of channels, for given delays."""
+    seconds = np.array([delays.get(name, 0.0) for name in channels])
+    others, steps = seconds != 0, []
+    if others[np.isin(list(channels.values()), ELECTRODE_TYPES)].any():
+        with suppress(core.CannotJudgeError):
+            fit, rows = _timing(stretches, channels, [inst], ELECTRODE_TYPES)
+            steps, others = [(rows, fit.with_delays(seconds[rows]))], others & ~rows
+    if others.any():
+        steps.append((others, core.plain_alignment(seconds[others])))
+    return steps
 
 
-def _sample(blocks: Sequence[Stretch], ch_names: Sequence[str]) -> np.ndarray:
-    """Return the first blocks, centred, as far as it takes to show the data's rank."""
-    parts, duration = [], 0.0
-    for block in blocks:
-        data = read_checked(block, ch_names, 0, block.n_times)
-        parts.append(data - data.mean(axis=1, keepdims=True))
-        duration += block.n_times / block.sfreq
-        if duration > len(ch_names) / 4:
-            break
-    return np.hstack(parts)
+def _apply(
+    steps: list[tuple[np.ndarray, core.Alignment]], segment: np.ndarray, sfreq: float
+) -> None:
+    for rows, alignment in steps:
+        segment[rows] = alignment.apply(segment[rows], sfreq)
 
 
-def _lost_fields(
-    sample: np.ndarray, mixed: np.ndarray, channels: dict[str, str]
-) -> np.ndarray:
-    """Return the directions that the electrodes lack, as they do after ICA.
+def _timing(
+    stretches: Sequence[Stretch],
+    channels: dict[str, str],
+    instances: Sequence[Instance],
+    kinds: Sequence[str],
+) -> tuple[core.TimingFit, np.ndarray]:
+    """Return the fit of the channels of some ``kinds``, and a mask of those it covers.
 
-    Aligning would fill them with the data's derivative, which would hide the rank.
+    Files forget their reference, so every reference counts as unknown.
     """
-    rows = np.isin(list(channels.values()), ELECTRODE_TYPES)
-    if np.sum(rows) <= mixed.shape[1] or sample.shape[1] < 2 * np.sum(rows):
-        return np.zeros((len(rows), 0))
-    lost = core.empty_directions(sample[rows] @ sample[rows].T, mixed[rows])
-    return np.eye(len(rows))[:, rows] @ lost
-
-
-def _mixed_fields(
-    instances: Sequence[Instance], channels: dict[str, str], sample: np.ndarray
-) -> np.ndarray:
-    """Return the fields of the references and projectors that have been applied."""
-    infos = [item.info for item in instances]
+    infos, types = [item.info for item in instances], np.array(list(channels.values()))
+    low = max(core.BAND[0], *(info["highpass"] or 0.0 for info in infos))
+    high = min(core.BAND[1], *(info["lowpass"] or np.inf for info in infos))
+    windows = Broadband(stretches, list(channels), (low, high))
+    rows = np.isin(types, kinds)
+    flat = rows & windows.flat_channels()
+    if flat.sum() > 1 or not all(info["custom_ref_applied"] for info in infos):
+        rows &= ~flat  # dead, and not the new reference
+    scale = np.diag(np.where(types == "grad", _GRAD_SCALE, 1.0))[rows]
     active = [proj for info in infos for proj in info["projs"] if proj["active"]]
-    fields = [removed_fields([{"projs": active}], dict.fromkeys(channels, "misc"))]
-    for kind in ELECTRODE_TYPES:
-        members = np.array([own == kind for own in channels.values()])
-        if members.any():
-            data = sample[members]
-            # Most file formats forget that the data were given the average reference.
-            averaged = data.mean(axis=0).std() < 0.01 * np.median(data.std(axis=1))
-            if averaged or any(info["custom_ref_applied"] for info in infos):
-                fields.append(members[:, None].astype(float))
-    return np.hstack(fields)
+    fields = scale @ removed_fields([{"projs": active}], channels)
+    fields = fields[:, fields.any(axis=0)]
+    if not rows.any():
+        raise core.CannotJudgeError("the data are flat, or too short")
+    keep = complement(fields)
+    spectra = windows.cross_spectra(keep @ keep.T @ scale)
+    return core.TimingFit(windows.freqs, spectra, windows.count, fields), rows
 
 
 def _check_delays(
@@ -319,16 +255,16 @@ def _check_delays(
     """Return given delays by recording and name, for the channels that are analysed."""
     listed = isinstance(option, list | tuple) or getattr(option, "ndim", 0) > 1
     if listed and all(isinstance(x, Mapping) or np.ndim(x) for x in option):
-        given = list(option)
-    else:
-        given = [option] * len(instances)
+        given, orders = list(option), instances
+    else:  # one array follows the first run, as estimate_channel_delays does
+        given, orders = [option] * len(instances), [instances[0]] * len(instances)
     if len(given) != len(instances):
         raise ValueError(
             f"channel_delays has {len(given)} sets of delays for {len(instances)} "
             "recordings. Give one set for all, or one for each."
         )
     runs = []
-    for delays, inst in zip(given, instances):
+    for delays, inst in zip(given, orders):
         if isinstance(delays, Mapping):
             names, delays = list(delays), list(delays.values())
             if unknown := [name for name in names if name not in inst.ch_names]:
@@ -359,8 +295,10 @@ def _sensor_types(info: mne.Info) -> dict[str, str]:
     return {name: kind for name, kind in pairs if kind in SENSOR_TYPES}
 
 
-def _in_order(delays: Mapping[str, float], ch_names: Sequence[str]) -> np.ndarray:
-    return np.array([delays.get(name, 0.0) for name in ch_names])
+def _by_name(
+    delays: np.ndarray, channels: dict[str, str], rows: np.ndarray
+) -> dict[str, float]:
+    return dict(zip(compress(channels, rows), delays.tolist()))
 
 
 def _span(delays: Mapping[str, float]) -> str:

@@ -16,13 +16,7 @@ from .._utils._logging import logger
 from ._artefacts import artefact_fields
 from ._band import Band, cut_offs, filter_to_band, refine_band
 from ._baseline import without_brain_noise
-from ._delays import (
-    ChannelDelays,
-    choose_delays,
-    misaligned_fields,
-    recall_delays,
-    with_delays,
-)
+from ._delays import ChannelDelays, align_channels, fitted_option
 from ._eigenmodes import with_eigenmodes
 from ._evoked import decide_evoked, group_trials, independent_trials, subtract_evoked
 from ._flat import without_flat_spans
@@ -128,17 +122,19 @@ def prepare(
         window=(tmin, tmax),
         subjects_dir=subjects_dir,
     )
-    data = as_list(inst), inputs.stretches, inputs.channels
-    delays = choose_delays(channel_delays, *data)
-    misaligned = misaligned_fields(delays, *data, inputs.band.limits[1])
-    inputs = replace(
-        inputs,
-        stretches=with_delays(inputs.stretches, delays, list(inputs.channels)),
-        removed=np.hstack([inputs.removed, misaligned]),
+    stretches, delays = align_channels(
+        channel_delays, as_list(inst), inputs.stretches, inputs.channels
     )
+    inputs = replace(inputs, stretches=stretches)
     prepared = prepare_inputs(inputs, n_eigenmodes, remove_evoked, requirements)
     tmin, tmax = (None if time is None else float(time) for time in (tmin, tmax))
-    settings = replace(prepared.settings, channel_delays=delays, tmin=tmin, tmax=tmax)
+    settings = replace(
+        prepared.settings,
+        channel_delays=delays,
+        own_delays=isinstance(channel_delays, str),
+        tmin=tmin,
+        tmax=tmax,
+    )
     return replace(prepared, settings=settings)
 
 
@@ -257,12 +253,11 @@ def prepare_stretches(
             stretches = without_flat_spans(stretches)
         stretches = survey(stretches, names, overlap=overlap)
         channels = dict(zip(names, sensors.ch_types))
-        data = instances, stretches, channels
         if isinstance(channel_delays, str) and channel_delays == "fitted":
-            delays = recall_delays(settings.channel_delays, *data)
-        else:
-            delays = choose_delays(channel_delays, *data)
-        stretches = with_delays(stretches, delays, names)
+            channel_delays = fitted_option(settings, len(instances))
+        fallback = settings.channel_delays or [{}]
+        data = instances, stretches, channels
+        stretches, _ = align_channels(channel_delays, *data, fallback)
     if (rate := min(stretch.sfreq for stretch in stretches)) < sfreq * (1 - 1e-6):
         raise ValueError(
             f"The data's rate of {rate:g} Hz is below the model's {sfreq:g} Hz. Pass "
@@ -275,7 +270,10 @@ def prepare_stretches(
     _clean(
         segments, group_trials([stretch.condition for stretch in stretches]), settings
     )
-    return list(zip(stretches, segments))
+    return [
+        (replace(own, tmin=own.tmin + own.first_new_sample(sfreq)), segment)
+        for own, segment in zip(stretches, segments)
+    ]
 
 
 def _high_pass(segments: list[np.ndarray], sfreq: float, cut_off: float | None) -> None:

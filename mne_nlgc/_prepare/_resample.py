@@ -2,20 +2,21 @@
 
 The filter is an ideal low-pass at the new Nyquist frequency. It is the same for every
 channel and delays nothing, so it creates no lag between channels, and it leaves white
-noise white, which a roll-off would not. It can be evaluated at any time, and so also
-undoes delays between the channels.
+noise white, which a roll-off would not. The chunks lie symmetrically in the stretch, so
+that reversing time commutes with it.
 """
 
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
 MAINS = (50.0, 60.0)  # Hz
 _CHUNK = 1200  # new samples
-_MAX_CHUNK = 2**16  # old samples
+_MAX_CHUNK = 2**15  # old samples
 _MARGIN = 50  # new samples on each side of a chunk, over which it fades out
 _EXTENSION = 0.2  # s; holds whole cycles of both mains frequencies
 _BLOCK = 2**18  # values that are transformed together, to stay in the cache
@@ -26,38 +27,43 @@ def resampled_length(n_times: int, old: float, new: float) -> int:
     return math.floor((n_times - 1) * new / old + 1e-6) + 1
 
 
+def centred_start(n_times: int, old: float, new: float) -> float:
+    """Return the time in s of the first new sample, if both ends lose equally much."""
+    return ((n_times - 1) / old - (resampled_length(n_times, old, new) - 1) / new) / 2
+
+
 def resample(
     read: Callable[[int, int], np.ndarray],
     shape: tuple[int, int],
     old: float,
     new: float,
-    delays: np.ndarray | None = None,
+    begin: float = 0.0,
 ) -> np.ndarray:
-    """Return data at the rate ``new``, starting at the time of their first sample.
+    """Return data at the rate ``new``, from ``begin`` s after their first sample.
 
     ``read(start, stop)`` gives a part of the data, whose whole has ``shape``
-    (n_channels, n_times) and the rate ``old``. Each channel is moved earlier by its
-    entry in ``delays``, in s.
+    (n_channels, n_times) and the rate ``old``.
     """
     n_channels, n_times = shape
-    step = old / new
-    out = np.empty((n_channels, resampled_length(n_times, old, new)))
+    step, n_new = old / new, resampled_length(n_times, old, new)
+    out = np.empty((n_channels, n_new))
     size = max(min(_CHUNK, int(_MAX_CHUNK / step)), 4 * _MARGIN)
+    edges = range(0, max((n_new - size // 2) // 2, 1), size)
     fade = _fade(int(_MARGIN * step))
-    for first in range(0, out.shape[1], size):
-        part = out[:, first : first + size]
-        if step == 1 and delays is None:
-            part[:] = read(first, first + part.shape[1])
+    for first, last in pairwise([*edges, *(n_new - edge for edge in edges[::-1])]):
+        if step == 1:
+            out[:, first:last] = read(first, last)
             continue
-        start = max(math.floor((first - _MARGIN) * step), 0)
-        stop = min(math.ceil((first + size + _MARGIN) * step), n_times)
+        ends = begin * old + np.array([first, last - 1]) * step
+        start = max(math.floor(ends[0] + 1e-6) - len(fade), 0)
+        stop = min(math.ceil(ends[1] - 1e-6) + len(fade) + 1, n_times)
         window = np.ones(stop - start)
         if start > 0:
             window[: len(fade)] = fade[::-1]
         if stop < n_times:
             window[-len(fade) :] = fade
-        offset = first * step - start + (0 if delays is None else delays[:, None] * old)
-        _interpolate(read(start, stop), window, old, offset, step, part)
+        part = out[:, first:last]
+        _interpolate(read(start, stop), window, old, ends[0] - start, step, part)
     return out
 
 
@@ -65,21 +71,17 @@ def _interpolate(
     data: np.ndarray,
     window: np.ndarray,
     sfreq: float,
-    offset: float | np.ndarray,
+    offset: float,
     step: float,
     out: np.ndarray,
 ) -> None:
-    """Fill ``out`` with the low-passed data at the samples ``offset + k * step``.
-
-    ``offset`` is one number, or a column with one for each channel.
-    """
+    """Fill ``out`` with the low-passed data at the samples ``offset + k * step``."""
     n_times = data.shape[1]
     n_added = min(round(_EXTENSION * sfreq), n_times - 1)
     n_fft = fft.next_fast_len(n_times + 2 * n_added, real=True)
     n_kept = math.ceil(n_fft / step / 2)
     shift = np.exp(2j * np.pi * np.arange(n_kept) * (offset + n_added) / n_fft)
-    shift[..., 1:] *= 2  # for the negative frequencies
-    shift = np.broadcast_to(shift, (len(data), n_kept))
+    shift[1:] *= 2  # for the negative frequencies
     # The chirp transform sums a Fourier series on any regular grid, so the ratio of
     # the two rates need not be a simple fraction.
     evaluate = _chirp_transform(n_kept, out.shape[1], step / n_fft)
@@ -93,7 +95,7 @@ def _interpolate(
         padded[:, :n_added] = _extend(centred[:, : n_added + 1], sfreq)[:, ::-1]
         after = _extend(centred[:, ::-1][:, : n_added + 1], sfreq)
         padded[:, n_added + n_times : 2 * n_added + n_times] = after
-        series = fft.rfft(padded)[:, :n_kept] * shift[row : row + n_rows]
+        series = fft.rfft(padded)[:, :n_kept] * shift
         out[row : row + n_rows] = evaluate(series).real / n_fft + mean
 
 

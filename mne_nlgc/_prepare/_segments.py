@@ -15,7 +15,7 @@ from .._utils._logging import logger, warn
 from .._utils._wording import count, name_some
 from ._breaks import clean_spans, joins_in_trials
 from ._names import match_names
-from ._resample import resample, resampled_length
+from ._resample import centred_start, resample, resampled_length
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 
@@ -44,8 +44,9 @@ class Stretch:
         Which of a list of recordings this is from.
     trial : int | None
         Which of its epochs, if it has any.
-    delays : ndarray, shape (n_channels,) | None
-        How late each channel is, in s. Loading undoes that; ``read`` does not.
+    align : callable | None
+        ``align(segment, sfreq)`` brings the channels into step, in place. Loading calls
+        it; ``read`` does not.
     """
 
     read: Callable[[int, int], np.ndarray]
@@ -57,7 +58,17 @@ class Stretch:
     condition: tuple[int, int] | None = None
     run: int = 0
     trial: int | None = None
-    delays: np.ndarray | None = None
+    align: Callable[[np.ndarray, float], None] | None = None
+
+    def first_new_sample(self, sfreq: float) -> float:
+        """Return by how many s the first sample at the rate ``sfreq`` follows tmin.
+
+        Trials keep their times. Other data lose equally much at both ends, so that
+        reversing them in time changes nothing else.
+        """
+        if self.condition is not None:
+            return 0.0
+        return centred_start(self.n_times, self.sfreq, sfreq)
 
     def part(self, start: int, stop: int) -> "Stretch":
         """Return the stretch of the samples from ``start`` to ``stop``."""
@@ -145,10 +156,10 @@ def drop_short(stretches: list[Stretch], sfreq: float, minimum: int) -> list[Str
 
 
 def load_stretches(
-    stretches: Sequence[Stretch], ch_names: Sequence[str], sfreq: float | None
+    stretches: Sequence[Stretch], ch_names: Sequence[str], sfreq: float
 ) -> list[np.ndarray]:
-    """Read, check, align, resample and centre each stretch; None keeps the rate."""
-    n_times = sum(s.n_times * (sfreq or s.sfreq) / s.sfreq for s in stretches)
+    """Read, check, resample, centre and align each stretch."""
+    n_times = sum(s.n_times * sfreq / s.sfreq for s in stretches)
     check_memory(
         2 * 8 * len(ch_names) * n_times,
         f"A recording of {len(ch_names)} channels and {n_times:.0f} samples",
@@ -158,12 +169,14 @@ def load_stretches(
     for stretch in stretches:
         read = partial(read_checked, stretch, ch_names)
         shape = len(ch_names), stretch.n_times
-        rates = stretch.sfreq, sfreq or stretch.sfreq
-        segment = resample(read, shape, *rates, stretch.delays)
+        begin = stretch.first_new_sample(sfreq)
+        segment = resample(read, shape, stretch.sfreq, sfreq, begin)
         mean = segment.mean(axis=1, keepdims=True)
         segment -= mean
         # Of a constant, only rounding error is left, which must not pass for a signal.
         segment[np.ptp(segment, axis=1) <= 1e-13 * np.abs(mean[:, 0])] = 0
+        if stretch.align is not None:
+            stretch.align(segment, sfreq)
         segments.append(segment)
     return segments
 

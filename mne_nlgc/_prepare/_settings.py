@@ -40,6 +40,8 @@ class Settings:
         Of each patch. None leaves the number to the fit.
     channel_delays : list of dict | None
         For each recording, the delays in s that were corrected, by channel.
+    own_delays : bool
+        Whether they were estimated, so that other data are to get their own.
     tmin, tmax : float | None
         The part that was analysed, in s.
     data_sfreq : float | None
@@ -63,6 +65,7 @@ class Settings:
     explained_variance: float | None = None
     n_eigenmodes: int | None = None
     channel_delays: list[dict[str, float]] | None = None
+    own_delays: bool = False
     tmin: float | None = None
     tmax: float | None = None
     data_sfreq: float | None = None
@@ -78,7 +81,7 @@ class Settings:
         idle = (
             ["data_sfreq"]
             if self.data_sfreq is None
-            else ["channel_delays", "tmin", "tmax"]
+            else ["channel_delays", "own_delays", "tmin", "tmax"]
         )
         if self.explained_variance is None:
             idle.append("explained_variance")

@@ -100,6 +100,7 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
 def settings_in_words(settings: Mapping[str, Any]) -> dict[str, str]:
     """Return a heading and a phrase for each setting that applied."""
     values = dict(settings)
+    values.pop("own_delays", None)
     values |= values.pop("assumed", {})
     if {"fmin", "fmax"} <= set(values):
         values["band"] = [(values.pop("fmin"), values.pop("fmax"))]

@@ -98,7 +98,7 @@ def test_empty_answer_explains_itself(cap, capsys):
 def analyse_part(cap, raw, trial=None, **options):
     if trial:
         raw = mne.make_fixed_length_epochs(raw, trial, verbose="error")
-    return cap.analyse(raw, **options)
+    return cap.analyse(raw, channel_delays=None, **options)
 
 
 @pytest.mark.filterwarnings("ignore:With only . channels, places are coarse")

@@ -1,5 +1,7 @@
 """Rates, filters and line noise."""
 
+from math import ceil
+
 import mne
 import numpy as np
 import pytest
@@ -75,7 +77,8 @@ def test_fast_recording_with_line_noise_gives_the_slow_one(lab, reference, sfreq
         * data.std(axis=1, keepdims=True)
         * tones([60], sfreq, data.shape[1], phases)
     )
-    got = lab.prepare(lab.raw_of(data, sfreq))
+    # Ending at the last slow sample gives both recordings the same grid of times.
+    got = lab.prepare(lab.raw_of(data[:, : ceil(2999 * sfreq / 50) + 1], sfreq))
     assert got.settings == reference.settings
     seen, wanted = (
         p.recording.gain.T[::50] @ p.recording.segments[0] for p in (got, reference)

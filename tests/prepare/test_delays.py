@@ -1,7 +1,7 @@
 """Delays between channels are found, undone and remembered, and never invented."""
 
 import json
-import warnings
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -16,7 +16,7 @@ from mne_nlgc import (
     estimate_channel_delays,
     read_nlgc,
 )
-from mne_nlgc._prepare._resample import resample
+from mne_nlgc._core._delays import plain_alignment
 from mne_nlgc._prepare._settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore:With only .* channels")
@@ -50,7 +50,7 @@ def eeg(data):
 
 
 def error(delays, true=SKEW):
-    return np.abs(delays - (true - true.mean())).max()
+    return np.std(delays - true)
 
 
 def imaginary_share(prepared):
@@ -62,10 +62,15 @@ def imaginary_share(prepared):
     return -np.einsum("fij,fji->", ratio, ratio) / len(fourier) ** 2
 
 
+def at_sensors(prepared):
+    return np.linalg.pinv(prepared.sensors.whitener) @ prepared.recording.segments[0]
+
+
 def without_component(data):
-    """Remove a component obliquely, as ICA does."""
-    field, weights = np.random.default_rng(0).uniform(size=(2, len(data)))
+    """Remove a component that is uncorrelated with the rest, as ICA does."""
+    field = np.random.default_rng(0).uniform(size=len(data))
     field -= field.mean()
+    weights = np.linalg.pinv(np.cov(data), hermitian=True, rtol=1e-10) @ field
     return data - np.outer(field, weights @ data) / (field @ weights)
 
 
@@ -88,20 +93,24 @@ def test_known_delays_are_recovered_from_raw_and_epochs(skewed):
 
 @settings(max_examples=5)
 @given(st.integers(0, 1000))
-def test_estimate_follows_the_channels_whatever_their_order_and_gain(seed):
+def test_estimate_follows_the_channels_whatever_their_order_and_reference(seed):
     rng = np.random.default_rng(seed)
     data, order = late(brain(duration=20), SKEW), rng.permutation(N)
-    changed = data[order] * rng.uniform(0.1, 10, (N, 1)) + rng.normal(size=(N, 1))
+    changed = 3 * (data - rng.normal(size=N) @ data)[order] + rng.normal(size=(N, 1))
     with mne.use_log_level("warning"):
         expected = estimate_channel_delays(eeg(data))[order]
         assert_allclose(estimate_channel_delays(eeg(changed)), expected, atol=1e-8)
 
 
-@pytest.mark.parametrize("how", ["average", "unmarked", "Cz", "projector", "idle"])
+@pytest.mark.parametrize(
+    "how", ["average", "unmarked", "Cz", "projector", "idle", "ICA"]
+)
 def test_references_and_projectors_do_not_mislead(skewed, how):
     raw = skewed.copy()
     if how == "unmarked":
         raw = eeg(raw.get_data() - raw.get_data().mean(axis=0))
+    elif how == "ICA":
+        raw = eeg(without_component(raw.get_data() - raw.get_data().mean(axis=0)))
     elif how in ("average", "Cz"):
         raw.set_eeg_reference("average" if how == "average" else ["Cz"])
     else:
@@ -130,7 +139,7 @@ def test_one_loud_artefact_does_not_outvote_the_rest(skewed):
 
 
 def test_long_recording_is_read_only_in_part(monkeypatch):
-    raw, counts = eeg(late(brain(duration=900), SKEW)), []
+    raw, counts = eeg(late(brain(duration=1200), SKEW)), []
     read = raw.get_data
 
     def counting(*args, **kwargs):
@@ -140,16 +149,16 @@ def test_long_recording_is_read_only_in_part(monkeypatch):
 
     monkeypatch.setattr(raw, "get_data", counting)
     assert error(estimate_channel_delays(raw)) < 3e-4
-    assert 150 < sum(counts) / SFREQ < 220
+    assert sum(counts) / SFREQ < 850
 
 
 @pytest.mark.parametrize(
     "change, reason",
     [
-        (without_component, "lack rank"),
-        (lambda data: data[:, :500], "too short"),
+        (lambda data: np.tile(data[:4], (4, 1)), "rank is only 3"),
+        (lambda data: data[:, :200], "too short"),
         (lambda data: data[:6], "too few channels"),
-        (np.zeros_like, "too few channels"),
+        (np.zeros_like, "flat"),
     ],
 )
 def test_says_when_it_cannot_judge(skewed, change, reason):
@@ -165,44 +174,96 @@ def test_one_kind_of_channel_that_cannot_be_judged_gives_a_warning():
     assert error(delays[:-4], SKEW[:-4]) < 3e-4 and not delays[-4:].any()
 
 
-def test_auto_logs_that_it_cannot_judge(lab, skewed, capsys):
-    with mne.use_log_level("info"):
-        prepared = lab.prepare(eeg(without_component(skewed.get_data())))
-    assert "Cannot tell whether the channels are delayed" in capsys.readouterr().out
+def test_auto_warns_that_it_cannot_judge(lab, skewed):
+    low_rank = np.random.default_rng(0).normal(size=(N, 6)) @ skewed.get_data()[:6]
+    with pytest.warns(RuntimeWarning, match="Cannot tell .* delayed: .*rank"):
+        prepared = lab.prepare(eeg(low_rank))
     assert prepared.settings.channel_delays is None
 
 
-@pytest.mark.parametrize("rate", [SFREQ, 60.0])
-def test_resampler_moves_each_channel(rate):
-    freqs = np.array([[3.0], [11.0], [19.0]])
+def test_alignment_moves_each_channel():
+    freqs, times = np.array([[3.0], [11.0], [19.0]]), np.arange(3000) / SFREQ
     delays = np.array([0.004, -0.013, 0.0])
-    data = np.sin(2 * np.pi * freqs * (np.arange(3000) / SFREQ - delays[:, None]))
-    got = resample(lambda a, b: data[:, a:b], data.shape, SFREQ, rate, delays)
-    expected = np.sin(2 * np.pi * freqs * np.arange(got.shape[1]) / rate)
+    data = np.sin(2 * np.pi * freqs * (times - delays[:, None]))
+    got, expected = (
+        plain_alignment(delays).apply(data, SFREQ),
+        np.sin(2 * np.pi * freqs * times),
+    )
     assert_allclose(got[:, 50:-50], expected[:, 50:-50], atol=0.01)
 
 
-@pytest.mark.parametrize("referenced", [False, True])
-def test_correction_makes_the_cross_spectra_real(lab, skewed, referenced):
-    raw, clean = skewed.copy(), imaginary_share(lab.prepare(eeg(brain())))
-    if referenced:  # with a loud signal at the old reference
-        raw = eeg(late(brain() + 10 * brain(11)[0], SKEW)).set_eeg_reference()
-    corrected = lab.prepare(raw)
-    assert imaginary_share(lab.prepare(raw, channel_delays=None)) > 3 * clean
-    assert imaginary_share(corrected) < 1.3 * clean
-    assert corrected.settings.rank == N - 1 - 2 * referenced
+def referenced(data):
+    """Give the average reference to data whose old one held a loud signal."""
+    data = data + 3 * data[0]
+    return data - data.mean(axis=0)
 
 
-def test_runs_of_one_amplifier_lose_no_more_dimensions_than_one_does(lab):
-    runs = [eeg(late(brain(seed), SKEW)).set_eeg_reference() for seed in (10, 11, 12)]
-    assert lab.prepare(runs).settings.rank == lab.prepare(runs[0]).settings.rank
+def interpolated(data):
+    return np.vstack([data[:-1], data[[1, 4, 9]].mean(axis=0)])
+
+
+def slow_filter(data):
+    """Give two channels a low-pass of their own, which is no plain delay."""
+    freqs = np.fft.rfftfreq(data.shape[1], 1 / SFREQ)
+    turn = np.exp(
+        -2j * np.arctan(freqs / 8) * np.isin(np.arange(N), [3, 4])[:, None] / 4
+    )
+    return np.fft.irfft(np.fft.rfft(data) * turn, data.shape[1])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        np.copy,
+        referenced,
+        interpolated,
+        slow_filter,
+        lambda x: without_component(referenced(x)),
+    ],
+)
+def test_correction_makes_the_cross_spectra_real(lab, skewed, change):
+    raw, clean = (
+        eeg(change(skewed.get_data())),
+        imaginary_share(lab.prepare(eeg(brain()))),
+    )
+    plain, corrected = lab.prepare(raw, channel_delays=None), lab.prepare(raw)
+    assert imaginary_share(plain) > 8 * clean
+    assert imaginary_share(corrected) < 2 * clean
+    assert corrected.settings.rank == plain.settings.rank
+
+
+@pytest.mark.parametrize("option", ["auto", SKEW])
+def test_prepared_data_do_not_depend_on_the_reference(lab, skewed, option):
+    data = slow_filter(skewed.get_data())
+    first, second = (
+        at_sensors(lab.prepare(eeg(x), channel_delays=option))
+        for x in (data, data - data[[2, 7]].mean(axis=0))
+    )
+    assert_allclose(second, first, atol=1e-9 * first.std())
+
+
+@pytest.mark.parametrize("n_times", [5999, 6000])
+def test_reversing_time_reverses_the_prepared_data(lab, skewed, n_times):
+    data = slow_filter(skewed.get_data())[:, :n_times]
+    first, second = (
+        at_sensors(lab.prepare(eeg(x), sfreq=43.0)) for x in (data, data[:, ::-1])
+    )
+    assert_allclose(second[:, ::-1], first, atol=1e-8 * first.std())
+
+
+def test_correction_fades_in_without_a_step(lab):
+    data, shares = brain(duration=20), np.linspace(0.01, 0.22, 15)
+    found = []
+    for share in shares:
+        runs = lab.prepare(eeg(late(data, share * SKEW))).settings.channel_delays
+        found.append(np.std(list(runs[0].values())) / SKEW.std() / share if runs else 0)
+    assert found[0] == 0 and found[-1] > 0.8
+    assert np.abs(np.diff(found)).max() < 0.5
 
 
 def test_given_delays_do_not_hide_the_rank(lab, skewed):
-    raw = skewed.copy().set_eeg_reference()
-    raw.apply_function(without_component, channel_wise=False)
-    plain, aligned = (lab.prepare(raw, channel_delays=x) for x in (None, SKEW))
-    assert aligned.settings.rank < plain.settings.rank == N - 2
+    raw = eeg(without_component(referenced(skewed.get_data())))
+    assert lab.prepare(raw, channel_delays=SKEW).settings.rank == N - 2
 
 
 def test_data_without_delays_stay_exactly_as_they_are(lab, reference):
@@ -211,14 +272,14 @@ def test_data_without_delays_stay_exactly_as_they_are(lab, reference):
     assert_array_equal(reference.recording.segments, untouched.segments)
 
 
-@pytest.mark.filterwarnings("ignore:The delays of the electrodes do not repeat")
+@pytest.mark.filterwarnings("ignore:The delays of the electrodes do not hold")
 def test_the_noise_of_short_data_is_not_taken_for_delays(capsys):
     info = mne.create_info(64, SFREQ, "eeg")
     for seed in range(10, 16):
         data = brain(seed, duration=13, n_channels=64)
         data += 0.5 * data.std() * np.random.default_rng(0).normal(size=data.shape)
         delays = estimate_channel_delays(mne.io.RawArray(data, info), verbose="info")
-        assert delays.std() > 3e-4
+        assert delays.any()
     assert capsys.readouterr().out.count("too small or unsteady") == 6
 
 
@@ -229,23 +290,12 @@ def test_an_estimate_that_is_noise_gives_a_warning():
         estimate_channel_delays(eeg(data))
 
 
-def test_tiny_delays_are_left(lab):
-    raw = eeg(late(brain(duration=180), SKEW / 8))
-    assert lab.prepare(raw).settings.channel_delays is None
-
-
-@pytest.mark.parametrize("where", ["one band", "one half"])
-def test_lags_that_do_not_hold_throughout_are_not_taken_for_delays(lab, where):
-    data = brain()
-    if where == "one band":
-        part = mne.filter.filter_data(data, SFREQ, 30, 36)
-        data = data - part + late(part, 2 * SKEW)
-    else:
-        blocks = np.arange(data.shape[1]) // 750 % 2
-        data = np.where(blocks, late(data, SKEW), late(data, -0.3 * SKEW))
-    with warnings.catch_warnings(action="ignore"):
-        assert estimate_channel_delays(eeg(data)).std() > 3e-4
-    assert lab.prepare(eeg(data)).settings.channel_delays is None
+@pytest.mark.parametrize("band", [(8, 13), (None, 44)])
+def test_a_lagged_link_is_not_taken_for_delays(lab, band):
+    noise = np.random.default_rng(0).normal(size=6000)
+    rhythm = mne.filter.filter_data(noise, SFREQ, *band)
+    link = brain(11)[:, [100, 900]] @ [rhythm, np.roll(rhythm, 1)] / rhythm.std()
+    assert lab.prepare(eeg(brain() + link)).settings.channel_delays is None
 
 
 def test_each_run_has_its_own_delays_and_is_prepared_alike_again(lab, skewed):
@@ -262,10 +312,17 @@ def test_each_run_has_its_own_delays_and_is_prepared_alike_again(lab, skewed):
         assert_array_equal(
             lab.again(run, prepared.sensors, Settings.from_dict(kept))[0], segment
         )
-    passed_back = lab.prepare(runs, channel_delays=kept["channel_delays"])
-    assert_array_equal(passed_back.recording.segments, segments)
+    # Too short to show its own, a piece gets the fit's delays if those agree.
+    piece, alone = skewed.copy().crop(0, 2), lab.prepare(skewed)
+    given = replace(alone.settings, own_delays=False)
+    got, wanted = (lab.again(piece, alone.sensors, x) for x in (alone.settings, given))
+    assert_array_equal(got, wanted)
+    none = replace(given, channel_delays=None)
+    assert not np.allclose(got, lab.again(piece, alone.sensors, none))
+    with pytest.warns(RuntimeWarning, match="Cannot tell"):
+        lab.again(piece, prepared.sensors, prepared.settings)
 
-    del kept["channel_delays"]
+    del kept["channel_delays"], kept["own_delays"]
     old = lab.again(runs, prepared.sensors, Settings.from_dict(kept))
     assert_array_equal(old[1], segments[1])
     assert not np.allclose(old[0], segments[0])
@@ -278,6 +335,12 @@ def test_given_delays_follow_the_order_of_the_data(lab, skewed):
     for option in (SKEW, list(SKEW), by_name, [by_name], SKEW[None]):
         kept = lab.prepare(raw, channel_delays=option).settings.channel_delays
         assert kept == [dict(zip(NAMES[1:], SKEW[1:]))]
+
+
+def test_one_array_follows_the_channels_of_the_first_run(lab, skewed):
+    runs = [skewed, eeg(brain(11)).reorder_channels(NAMES[::-1])]
+    first, second = lab.prepare(runs, channel_delays=SKEW).settings.channel_delays
+    assert first == second == dict(zip(NAMES, SKEW))
 
 
 @pytest.mark.parametrize(

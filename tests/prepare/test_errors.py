@@ -8,6 +8,8 @@ from mne_nlgc import compute_nlgc, compute_nlgc_array
 from mne_nlgc._core import em, spectral
 from mne_nlgc._prepare._pipeline import DataRequirements
 
+pytestmark = pytest.mark.filterwarnings("ignore:Cannot tell whether the channels")
+
 
 @pytest.fixture(autouse=True)
 def no_fit(monkeypatch):

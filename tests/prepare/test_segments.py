@@ -147,5 +147,6 @@ def test_tmin_between_two_samples(lab):
 def test_falling_spectrum_of_short_trials_is_no_line_noise(lab):
     drifting = np.cumsum(trials(lab, 75), axis=2)
     info = lab.raw_of(drifting[0], 2000.0).info
-    settings = lab.prepare(mne.EpochsArray(drifting, info), sfreq=2000).settings
+    epochs = mne.EpochsArray(drifting, info)
+    settings = lab.prepare(epochs, sfreq=2000, channel_delays=None).settings
     assert settings.line_freqs == settings.stop_bands == []
