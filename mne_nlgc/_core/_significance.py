@@ -56,3 +56,28 @@ def link_sign(net: np.ndarray) -> np.ndarray:
     the signals of its two patches. The largest of them decides.
     """
     return np.where(net.max(axis=(-2, -1)) >= -net.min(axis=(-2, -1)), 1, -1)
+
+
+def best_signals(
+    patches: np.ndarray, n_patches: int, tested: np.ndarray, deviance: np.ndarray
+) -> np.ndarray:
+    """Return the two signals of the best tested link between each pair of patches.
+
+    ``tested`` and ``deviance`` are over ``[source, target]`` signals, which lie in
+    ``patches``. The result is `NetworkFit.link_signals`.
+    """
+    signals = np.full((n_patches, n_patches, 2), -1)
+    for link in np.argwhere(tested)[np.argsort(deviance[tested], kind="stable")]:
+        signals[*patches[link]] = link
+    return signals
+
+
+def by_patches(values: np.ndarray, signals: np.ndarray, untested: float) -> np.ndarray:
+    """Return the ``values`` of `best_signals`, or ``untested`` where it has none."""
+    sources, targets = np.moveaxis(signals, 2, 0)
+    return np.where(sources >= 0, values[sources, targets], untested)
+
+
+def between_patches(patches: np.ndarray) -> np.ndarray:
+    """Return the pairs of signals that lie in two different patches."""
+    return (patches[:, None] != patches) & np.outer(patches >= 0, patches >= 0)

@@ -17,7 +17,7 @@ from .._utils._files import PathLike
 from .._utils._html import html_table
 from .._utils._logging import log_level
 from ..measures import compute_spectrum
-from ._fit import check_fit
+from ._check_fit import check_fit
 from ._paragraph import describe_methods, is_of_one_recording
 from ._settings import settings_in_words
 from ._surrogates import SurrogateCheck

@@ -41,7 +41,7 @@ class CanonicalFit:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Problem:
+class _Groups:
     groups: list[np.ndarray]  # whitened, each (order + 1, size, n_samples)
     blocks: Blocks
     measure: str
@@ -67,14 +67,14 @@ def fit_canonical(
 ) -> CanonicalFit:
     """Measure the influence of each group of rows of ``segments`` on each other."""
     whiteners, whitened = zip(*(_whiten(segments, group, order) for group in groups))
-    problem = _Problem(
+    shared = _Groups(
         groups=list(whitened),
         blocks=Blocks.of(segments, order),
         measure=measure,
         n_starts=n_starts,
     )
     links = list(permutations(range(len(groups)), 2))
-    optima = runner.map("Pairs of groups", _measure, problem, links)
+    optima = runner.map("Pairs of groups", _measure, shared, links)
 
     sizes = np.array([len(group) for group in groups])
     causality = np.zeros((len(groups), len(groups)))
@@ -91,10 +91,10 @@ def fit_canonical(
 
     pvalues, bias = np.full((2, *causality.shape), np.nan)
     if n_permutations:
-        orders = problem.blocks.draw(n_permutations, rng)
+        orders = shared.blocks.draw(n_permutations, rng)
         batches = np.array_split(orders, -(-n_permutations // _PERMUTATIONS_A_TASK))
         tasks = [(link, batch) for link in links for batch in batches]
-        values = runner.map("Permutations", _measure_surrogates, problem, tasks)
+        values = runner.map("Permutations", _measure_surrogates, shared, tasks)
         null = np.concatenate(values).reshape(len(links), n_permutations).T
         index = tuple(np.transpose(links))
         pvalues[index] = permutation_pvalue(causality[index], null)
@@ -127,8 +127,8 @@ def _orient(weights: np.ndarray) -> np.ndarray:
     return weights / np.linalg.norm(weights)
 
 
-def _measure(problem: _Problem, link: tuple[int, int]) -> Optimum:
-    pair, variables = problem.stack(*link)
+def _measure(shared: _Groups, link: tuple[int, int]) -> Optimum:
+    pair, variables = shared.stack(*link)
     cov = variables @ variables.T
     if np.linalg.eigvalsh(cov)[0] < _SINGULAR:
         raise ValueError(
@@ -137,20 +137,20 @@ def _measure(problem: _Problem, link: tuple[int, int]) -> Optimum:
             "delayed copy, a pure tone or a filter far below the Nyquist frequency "
             "does that. Lower the order, or resample to a lower rate."
         )
-    return MEASURES[problem.measure](pair, cov, problem.n_starts)
+    return MEASURES[shared.measure](pair, cov, shared.n_starts)
 
 
 def _measure_surrogates(
-    problem: _Problem, task: tuple[tuple[int, int], np.ndarray]
+    shared: _Groups, task: tuple[tuple[int, int], np.ndarray]
 ) -> np.ndarray:
     link, orders = task
-    pair, variables = problem.stack(*link)
+    pair, variables = shared.stack(*link)
     target, source = np.split(variables, [pair.split])
     cov = variables @ variables.T
     values = np.empty(len(orders))
     for index, order in enumerate(orders):
-        cross = target @ source[:, problem.blocks.samples(order)].T
+        cross = target @ source[:, shared.blocks.samples(order)].T
         cov[: pair.split, pair.split :] = cross
         cov[pair.split :, : pair.split] = cross.T
-        values[index] = MEASURES[problem.measure](pair, cov, problem.n_starts).value
+        values[index] = MEASURES[shared.measure](pair, cov, shared.n_starts).value
     return values

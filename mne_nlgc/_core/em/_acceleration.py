@@ -3,17 +3,16 @@
 EM moves a state's parameters in proportion to the share of its innovation that the
 data reveal, and so all but stops wherever a variance nears zero. But the E-step also
 gives the likelihood's gradient and a guess at its curvature, which L-BFGS refines.
-Anderson mixing of EM steps was tried, and crawled in the same places as EM.
+Anderson mixing of EM steps crawls in the same places as EM.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from .._quasi_newton import quasi_newton_step
 from .._sparse_var import solve_active, solve_lasso, solve_ridge
 from ._expectation import Moments, Posterior, expect, infer
 from ._maximization import (
@@ -83,26 +82,6 @@ class Accelerator:
             local.penalised_gradient(), list(changes[convex]), local.solve
         )
         return direction
-
-
-def quasi_newton_step(
-    gradient: np.ndarray,
-    history: Sequence[Any],
-    solve: Callable[[np.ndarray], np.ndarray],
-) -> np.ndarray:
-    """Return the step of L-BFGS, by the two-loop recursion.
-
-    ``history`` holds each earlier move with the fall of the gradient along it, and
-    ``solve`` divides by a first guess at the curvature.
-    """
-    vector, shares = gradient, []
-    for move, turn in reversed(history):
-        shares.append(move @ vector / (move @ turn))
-        vector = vector - shares[-1] * turn
-    vector = solve(vector)
-    for move, turn in history:
-        vector += (shares.pop() - turn @ vector / (move @ turn)) * move
-    return vector
 
 
 class _Quadratic:

@@ -11,7 +11,13 @@ import numpy as np
 from scipy import stats
 
 from .._model import LatentModel, NetworkFit, Recording
-from .._significance import control_fdr, youden_j
+from .._significance import (
+    best_signals,
+    between_patches,
+    by_patches,
+    control_fdr,
+    youden_j,
+)
 from .._timing import with_timing
 from .._var_selection import most_stable_penalty
 from ..runtime._runner import Runner
@@ -62,15 +68,8 @@ def fit_learnt(
 
     wanted = converged & _testable_links(search, lag_alpha)
     values, signs, ended = link_deviances(space, full, wanted, runner)
-    shape = search.deviance.shape
-    deviance, sign = np.zeros(shape), np.zeros(shape, int)
-    reduced_converged, signals = np.ones(shape, bool), np.full((*shape, 2), -1)
-    # In rising order, so that a pair of patches keeps its best link.
-    for link in sorted(zip(*np.nonzero(wanted)), key=lambda link: values[link]):
-        cell = model.patches[link[0]], model.patches[link[1]]
-        deviance[cell], sign[cell] = values[link], signs[link]
-        reduced_converged[cell], signals[cell] = ended[link], link
-
+    signals = best_signals(model.patches, len(search.deviance), wanted, values)
+    deviance = by_patches(values, signals, 0)
     dof = len(model.coefs)  # de-biasing gives a link as many lags as any signal has
     pvalues = stats.chi2.sf(deviance, dof)
     coupled = control_fdr(pvalues, fdr)
@@ -80,11 +79,11 @@ def fit_learnt(
         model=model,
         order=search.order,
         strength=youden_j(deviance, dof, detected, fdr),
-        sign=sign * detected,
+        sign=by_patches(signs, signals, 0) * detected,
         deviance=deviance,
         pvalues=pvalues,
         converged=converged,
-        reduced_converged=reduced_converged,
+        reduced_converged=by_patches(ended, signals, True),
         log_likelihood=full.log_likelihood,
         lag_pvalues=search.lag_pvalues,
         direction_deviance=search.direction_deviance,
@@ -120,8 +119,8 @@ def _testable_links(search: NetworkFit, lag_alpha: float | None) -> np.ndarray:
     assert search.support is not None and search.lag_pvalues is not None
     passed = (search.support >= MIN_SUPPORT) & (search.lag_pvalues <= (lag_alpha or 1))
     patches = search.model.patches
-    placed = (patches[:, None] != patches) & np.outer(patches >= 0, patches >= 0)
-    return search.model.coefs.any(axis=0).T & placed & passed[np.ix_(patches, patches)]
+    placed = between_patches(patches) & passed[np.ix_(patches, patches)]
+    return search.model.coefs.any(axis=0).T & placed
 
 
 def _whitened(

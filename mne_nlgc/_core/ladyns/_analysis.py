@@ -73,7 +73,7 @@ class LaDynSFit:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Problem:
+class _Inputs:
     trials: Trials
     penalty: np.ndarray
     options: Options
@@ -123,8 +123,8 @@ def fit_ladyns(
             penalties,
             options.fdr,
         )
-    problem = _Problem(trials=trials, penalty=penalties(cross), options=options)
-    latent = runner.once("Fitting", fit_latent, trials, problem.penalty)
+    inputs = _Inputs(trials=trials, penalty=penalties(cross), options=options)
+    latent = runner.once("Fitting", fit_latent, trials, inputs.penalty)
     observed = _summarize(latent, options)
 
     tested = band(n_times, options.max_lag)
@@ -138,7 +138,7 @@ def fit_ladyns(
     couplings = []
     if options.n_permutations:
         orders = [rng.permutation(n_trials) for _ in range(options.n_permutations)]
-        null = runner.map("Permutations", _fit_surrogate, problem, orders)
+        null = runner.map("Permutations", _fit_surrogate, inputs, orders)
         fits = [observed, *null]
         scores = standardize(np.array([fit.cross_precision for fit in fits]))
         eligible = np.array([fit.eligible for fit in fits]) & tested
@@ -146,7 +146,7 @@ def fit_ladyns(
         clusters = excursion_test(scores, eligible, tested, options.fdr)
         significant = [(one, p) for one, p in clusters if p <= options.alpha]
         parts = range(_JACKKNIFE_PARTS if significant else 0)
-        refits = runner.map("Jackknife", _fit_without, problem, parts)
+        refits = runner.map("Jackknife", _fit_without, inputs, parts)
         couplings = [
             _describe(*one, latent, correlation, refits) for one in significant
         ]
@@ -178,9 +178,9 @@ def fit_ladyns(
     )
 
 
-def _fit_surrogate(problem: _Problem, order: np.ndarray) -> _Summary:
-    latent = fit_latent(problem.trials.permute(order), problem.penalty)
-    return _summarize(latent, problem.options)
+def _fit_surrogate(inputs: _Inputs, order: np.ndarray) -> _Summary:
+    latent = fit_latent(inputs.trials.permute(order), inputs.penalty)
+    return _summarize(latent, inputs.options)
 
 
 def _summarize(latent: Latent, options: Options) -> _Summary:
@@ -202,9 +202,9 @@ def _summarize(latent: Latent, options: Options) -> _Summary:
     )
 
 
-def _fit_without(problem: _Problem, part: int) -> np.ndarray:
-    kept = np.arange(problem.trials.signals[0].shape[2]) % _JACKKNIFE_PARTS != part
-    latent = fit_latent(problem.trials.subset(kept), problem.penalty)
+def _fit_without(inputs: _Inputs, part: int) -> np.ndarray:
+    kept = np.arange(inputs.trials.signals[0].shape[2]) % _JACKKNIFE_PARTS != part
+    latent = fit_latent(inputs.trials.subset(kept), inputs.penalty)
     return latent.cross_precision
 
 

@@ -25,7 +25,7 @@ PIN = 1e5
 #: Divides the log posterior of a tight signal's patch. It borrows from the activity
 #: round it, which the model takes for diffuse, and so seems surer than it is. A loose
 #: signal's prior already allows for that.
-CAUTION = 1.5
+TEMPERATURE = 1.5
 #: A looser signal fits no patch.
 MAX_LOOSENESS = 0.3
 FEW_MODES, FEW_MODES_COST = (2, 3, 4, 6), 3.0
@@ -90,8 +90,8 @@ class Evidence:
     @property
     def patch_probability(self) -> np.ndarray:
         """Posterior over the patches."""
-        caution = CAUTION if self.best()[1] == 0 else 1.0
-        return softmax(logsumexp(self.table, axis=1) / caution)
+        temperature = TEMPERATURE if self.best()[1] == 0 else 1.0
+        return softmax(logsumexp(self.table, axis=1) / temperature)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

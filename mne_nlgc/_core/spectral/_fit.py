@@ -10,10 +10,10 @@ from .._timing import with_timing
 from ..runtime._runner import Runner
 from ..runtime._threads import single_thread
 from ._latent import from_latent, to_latent
+from ._link_tests import report_links
 from ._moves import MAX_SIGNALS
 from ._optimize import optimize
 from ._problem import MAX_COUNT, MAX_DIMS, count_coefficients, make_problem
-from ._report import report_links
 from ._resample import resample
 from ._search import ROUTES, Start, find_start, follow_route
 from ._selection import (

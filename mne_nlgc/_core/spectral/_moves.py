@@ -13,11 +13,11 @@ from ._anchors import (
     weigh_anchors,
     weigh_patches,
 )
-from ._births import BASE_LAGS, find_newborns, find_partners
-from ._links import LinkChoice, own_lag_scores
+from ._link_choice import LinkChoice, own_lag_scores
 from ._network import Anchor, Network, with_signals
 from ._optimize import Optimum, optimize
 from ._problem import Problem
+from ._proposals import BASE_LAGS, find_partners, find_signals
 
 MAX_SIGNALS = 28
 #: Lags that a signal may earn on itself.
@@ -33,7 +33,7 @@ LOOSE = 0.05
 #: Gains that a new signal must promise: in a patch, anywhere, or beside a partner.
 TIGHT_GAIN, LOOSE_GAIN, PARTNER_GAIN = 35.0, 80.0, 20.0
 #: Signals whose worth is below the first are dropped together, below the second singly.
-HOPELESS, DOUBTFUL = 10.0, 60.0
+DROP_TOGETHER, DROP_SINGLY = 10.0, 60.0
 MAX_STEPS = 15
 
 
@@ -88,7 +88,7 @@ class Search:
         """Fit ``network``, and keep it if it is better."""
         ceiling = self.cost - self.price_of(network)
         fit = self._fit(network, ceiling)
-        return not fit.hopeless and self._keep(fit, self.cost_of(fit))
+        return not fit.abandoned and self._keep(fit, self.cost_of(fit))
 
     def explore(self, network: Network) -> bool:
         """Like `attempt`, but let links and patches follow the edit before judging."""
@@ -189,12 +189,12 @@ class Search:
         """Drop signals that do not earn their cost."""
         worth = self._worth()
         ranked = np.argsort(worth)[:-1]
-        hopeless = list(ranked[worth[ranked] < HOPELESS])
-        any(self.attempt(self.network.without(some)) for some in _shrinking(hopeless))
+        weak = list(ranked[worth[ranked] < DROP_TOGETHER])
+        any(self.attempt(self.network.without(some)) for some in _shrinking(weak))
         while n_failures and self.network.n_signals > 1:
             anchors, worth = self.network.structure.anchors, self._worth()
             worth[[anchor in self.refused for anchor in anchors]] = np.inf
-            if worth.min() > DOUBTFUL:
+            if worth.min() > DROP_SINGLY:
                 break
             if not self.attempt(self.network.without([int(worth.argmin())])):
                 self.refused.add(anchors[worth.argmin()])
@@ -207,8 +207,8 @@ class Search:
         if n_wanted < 1 or move in self._spent:
             return False
         self._spent.add(move)
-        newborns = find_newborns(self.best.point, n_wanted, gain, loose=loose)
-        tries = (with_signals(old, some, old.levels) for some in _shrinking(newborns))
+        added = find_signals(self.best.point, n_wanted, gain, loose=loose)
+        tries = (with_signals(old, some, old.levels) for some in _shrinking(added))
         return any(map(self.attempt, tries))
 
     def add_partner(self) -> bool:
@@ -218,10 +218,10 @@ class Search:
             return False
         self._spent.add("partner")
         found = find_partners(self.best.curvature, self.order, n_wanted, PARTNER_GAIN)
-        for newborn, partner in found:
-            name = newborn.anchor.patch, old.structure.anchors[partner]
+        for new, partner in found:
+            name = new.anchor.patch, old.structure.anchors[partner]
             if name not in self.refused:
-                network = with_signals(old, [newborn], old.levels)
+                network = with_signals(old, [new], old.levels)
                 links = network.structure.links.copy()
                 links[-1, partner] = links[partner, -1] = True
                 if self.explore(network.with_links(links, self.order)):

@@ -200,7 +200,7 @@ class Network:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Newborn:
+class NewSignal:
     """A signal without links: its prior, its loadings and its own coefficients."""
 
     anchor: Anchor
@@ -209,17 +209,17 @@ class Newborn:
 
 
 def with_signals(
-    network: Network | None, newborns: Sequence[Newborn], levels: np.ndarray
+    network: Network | None, added: Sequence[NewSignal], levels: np.ndarray
 ) -> Network:
     """Return a network that has more signals, or its first."""
-    anchors = tuple(newborn.anchor for newborn in newborns)
-    loadings = [newborn.loadings for newborn in newborns]
+    anchors = tuple(new.anchor for new in added)
+    loadings = [new.loadings for new in added]
     n_old = 0 if network is None else network.n_signals
-    n_lags = np.diag([0] * n_old + [len(newborn.coefs) for newborn in newborns])
+    n_lags = np.diag([0] * n_old + [len(new.coefs) for new in added])
     depth = max(n_lags.max(), 0 if network is None else len(network.coefs))
     coefs = np.zeros((depth, *n_lags.shape))
-    for signal, newborn in enumerate(newborns, start=n_old):
-        coefs[: len(newborn.coefs), signal, signal] = newborn.coefs
+    for signal, new in enumerate(added, start=n_old):
+        coefs[: len(new.coefs), signal, signal] = new.coefs
     if network is not None:
         anchors = network.structure.anchors + anchors
         loadings.insert(0, network.loadings)

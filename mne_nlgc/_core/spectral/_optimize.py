@@ -1,9 +1,11 @@
 """Minimise the objective for one structure."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from .._quasi_newton import quasi_newton_step
 from ._curvature import Curvature, solve_factored
 from ._likelihood import Point
 from ._network import Network
@@ -14,7 +16,7 @@ FIRST_DAMPING = 10.0
 #: Steps that the inverse Hessian remembers, and those kept over a new factorisation.
 MEMORY, KEPT = 15, 3
 #: A fit is given up if this many times the gain that it expects would not be enough.
-HOPE = 20
+GAIN_MARGIN = 20
 RELATIVE_TOL = 1e-3
 
 
@@ -28,13 +30,13 @@ class Optimum:
         At the last and best point; it computes what is asked of it.
     converged : bool
         Whether the gain still expected was within the tolerance.
-    hopeless : bool
+    abandoned : bool
         Whether it ended above its ceiling.
     """
 
     curvature: Curvature
     converged: bool
-    hopeless: bool = False
+    abandoned: bool = False
 
     @property
     def point(self) -> Point:
@@ -77,12 +79,14 @@ def optimize(
     history: list[tuple[np.ndarray, np.ndarray]] = []
     converged = False
     for iteration in range(max_iter):
-        step = -_inverse_hessian(factor, history, point.gradient)
+        step = -quasi_newton_step(
+            point.gradient, history, partial(solve_factored, factor)
+        )
         expected = float(-step @ point.gradient / 2)
         enough = max(tol, RELATIVE_TOL * (point.value - floor))
         converged = expected * (1 + damping / (4 * FIRST_DAMPING)) < enough
-        hopeless = iteration >= 3 and point.value - HOPE * expected > ceiling
-        if converged or hopeless:
+        abandoned = iteration >= 3 and point.value - GAIN_MARGIN * expected > ceiling
+        if converged or abandoned:
             break
         length, trial = _backtrack(point, step, -2 * expected)
         if trial is not None:
@@ -102,23 +106,7 @@ def optimize(
             history = [] if overshot else history[-KEPT:]
     if curvature.point is not point:
         curvature = Curvature(point)
-    return Optimum(curvature, converged, hopeless=point.value > ceiling)
-
-
-def _inverse_hessian(
-    factor: np.ndarray,
-    history: list[tuple[np.ndarray, np.ndarray]],
-    gradient: np.ndarray,
-) -> np.ndarray:
-    """Apply the two-loop recursion to ``gradient``."""
-    vector, weights = gradient.copy(), []
-    for step, change in reversed(history):
-        weights.append(step @ vector / (step @ change))
-        vector -= weights[-1] * change
-    vector = solve_factored(factor, vector)
-    for (step, change), weight in zip(history, reversed(weights)):
-        vector += (weight - change @ vector / (step @ change)) * step
-    return vector
+    return Optimum(curvature, converged, abandoned=point.value > ceiling)
 
 
 def _backtrack(

@@ -6,12 +6,12 @@ import numpy as np
 
 from ._anchors import Placement, TopographyLikelihood, count_eigenmodes, place_signals
 from ._lag_test import lag_pvalues
-from ._links import LinkChoice
+from ._link_choice import LinkChoice
 from ._moves import LOOSE, MAX_SIGNALS, Search
 from ._network import Network
 from ._optimize import Optimum, optimize
 from ._problem import Problem
-from ._start import first_network
+from ._proposals import first_network
 
 ROUTES = ("sparse", "dense")
 FIRST_SIGNALS = 24

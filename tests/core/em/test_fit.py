@@ -13,8 +13,8 @@ from mne_nlgc._core._two_stage import fit_two_stage
 from mne_nlgc._core._var_selection import most_stable_penalty, split_fold
 from mne_nlgc._core.em import (
     _deviance,
-    _fit,
     _iteration,
+    _published,
     _selection,
     fit_em,
     refit_without,
@@ -133,7 +133,7 @@ def test_full_fit_that_runs_out_of_iterations_gives_no_link(chain, monkeypatch):
 
 def test_fit_that_meets_only_the_papers_rule_is_marked(chain, monkeypatch):
     monkeypatch.setattr(_iteration, "_settled", lambda values, least_rise: False)
-    monkeypatch.setattr(_fit, "run_em", partial(_iteration.run_em, n_strict=30))
+    monkeypatch.setattr(_published, "run_em", partial(_iteration.run_em, n_strict=30))
     result = fit(chain[0])
     assert not result.converged
     assert_array_equal(result.sign, SIGNS)

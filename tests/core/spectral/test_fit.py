@@ -11,8 +11,8 @@ from scipy import signal, stats
 
 from mne_nlgc._core.runtime._runner import Runner
 from mne_nlgc._core.spectral import fit_spectral, refit_without
+from mne_nlgc._core.spectral._link_tests import report_links
 from mne_nlgc._core.spectral._problem import make_problem
-from mne_nlgc._core.spectral._report import report_links
 from mne_nlgc._core.spectral._search import find_start, follow_route
 from tests.fixtures.toy import (
     FIELDS,

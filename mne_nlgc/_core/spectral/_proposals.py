@@ -1,4 +1,4 @@
-"""Where signals that join a model start."""
+"""The first signals of a search, and those that are proposed later."""
 
 import numpy as np
 from scipy import linalg
@@ -6,13 +6,69 @@ from scipy import linalg
 from ._anchors import LOOSENESS, anchor_cost, make_anchor
 from ._curvature import Curvature
 from ._likelihood import Point, adjoint
-from ._network import Newborn
+from ._network import Network, NewSignal, with_signals
 from ._problem import Problem
 
 #: Lags that every signal has on itself: enough for one oscillation.
 BASE_LAGS = 2
 #: A faint signal shows in no more of its patch's eigenmodes than these.
 PARTNER_MODES = 6
+#: Log-likelihood that a signal of the first model must promise.
+MIN_GAIN = 25.0
+CHAMPAGNE_STEPS = 80
+
+
+def first_network(problem: Problem, max_signals: int) -> Network:
+    """Start from block Champagne, which copes with sources that are correlated."""
+    # Bins count by their power over the noise: a narrow rhythm would drown in the rest.
+    power = np.einsum("fii->f", problem.scatter).real / problem.count
+    weight = (power / len(problem.background) - 1).clip(0.01)
+    covariance = np.tensordot(weight, problem.scatter.real, 1) / (
+        weight @ problem.count
+    )
+    filters, (diffuse, noise) = _champagne(problem, covariance)
+
+    # Each patch offers its posterior mean's leading direction, and a strong second.
+    values, vectors = np.linalg.eigh(filters.mT @ covariance @ filters)
+    fields, filters = (
+        problem.tight_modes @ vectors[..., -2:],
+        filters @ vectors[..., -2:],
+    )
+    floor = diffuse * problem.background + noise
+    snr = values[:, -2:] * np.sum(fields**2 / floor[:, None], axis=1)
+    snr[:, :-1] *= values[:, -2:-1] > 0.2 * values[:, -1:]
+    gain = problem.count.sum() * (snr - np.log1p(snr))
+    n_signals = np.clip(np.sum(gain > MIN_GAIN), 1, max_signals)
+    ranked = np.argsort(-gain, axis=None)[:n_signals]
+    added = []
+    for patch, mode in zip(*np.unravel_index(ranked, gain.shape)):
+        own = filters[patch, :, mode]
+        power = (problem.scatter.real @ own @ own) / problem.count / noise
+        added.append(_make_signal(problem, patch, 0, fields[patch, :, mode], power))
+    levels = np.log([[noise], [max(diffuse / noise, 1e-2)]])
+    return with_signals(None, added, np.tile(levels, len(problem.count)))
+
+
+def _champagne(problem: Problem, covariance: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return each patch's posterior-mean filters, and the diffuse and noise levels."""
+    n_patches, n_dims, n_modes = problem.tight_modes.shape
+    modes = np.hstack(list(problem.tight_modes))
+    floors = np.array([problem.background, np.ones(n_dims)])
+    variances, levels = np.full(n_patches, np.trace(covariance) / n_patches), np.ones(2)
+    for _ in range(CHAMPAGNE_STEPS):
+        model = (modes * variances.repeat(n_modes)) @ modes.T + np.diag(levels @ floors)
+        precision = np.linalg.inv(model)
+        filters = precision @ modes
+        seen, expected = (
+            np.einsum("dr,dr->r", filters, other).reshape(n_patches, -1).sum(axis=1)
+            for other in (covariance @ filters, modes)
+        )
+        # Between the convex bound's exponent, 1/2, and MacKay's less steady 1.
+        variances = variances * (seen / expected).clip(1e-3) ** 0.75
+        unexplained = np.einsum("ij,ji->i", precision @ covariance, precision)
+        levels *= np.sqrt((floors @ unexplained) / (floors @ precision.diagonal()))
+        levels = levels.clip(1e-6 * levels.max())
+    return variances[:, None, None] * (precision @ problem.tight_modes), levels
 
 
 def _autoregression(problem: Problem, power: np.ndarray) -> tuple[np.ndarray, float]:
@@ -28,19 +84,19 @@ def _autoregression(problem: Problem, power: np.ndarray) -> tuple[np.ndarray, fl
     return coefs, float(np.sqrt(np.average(whitened, weights=problem.count)))
 
 
-def make_newborn(
+def _make_signal(
     problem: Problem, patch: int, looseness: float, field: np.ndarray, power: np.ndarray
-) -> Newborn:
+) -> NewSignal:
     """Return the signal that has ``power`` in each bin along ``field``."""
     coefs, size = _autoregression(problem, power)
     anchor = make_anchor(problem, patch, looseness)
     loadings = np.linalg.lstsq(anchor.basis, size * field)[0]
-    return Newborn(anchor=anchor, loadings=loadings, coefs=coefs)
+    return NewSignal(anchor=anchor, loadings=loadings, coefs=coefs)
 
 
-def find_newborns(
+def find_signals(
     point: Point, n_wanted: int, min_gain: float, *, loose: bool
-) -> list[Newborn]:
+) -> list[NewSignal]:
     """Return signals along which the data have more power than the model.
 
     Each is the leading solution of a generalised eigenvalue problem, over the whole
@@ -76,14 +132,14 @@ def find_newborns(
             chosen.append(index)
     looseness = LOOSENESS[-1] if loose else 0
     return [
-        make_newborn(problem, patches[i], looseness, fields[i], power[:, i])
+        _make_signal(problem, patches[i], looseness, fields[i], power[:, i])
         for i in chosen
     ]
 
 
 def find_partners(
     curvature: Curvature, order: int, n_wanted: int, min_gain: float
-) -> list[tuple[Newborn, int]]:
+) -> list[tuple[NewSignal, int]]:
     """Return faint signals that lead or follow one of the model's, with that partner.
 
     Their own power may be lost in the noise while their cross-spectrum with a strong
@@ -95,13 +151,13 @@ def find_partners(
     power = problem.count * np.einsum("fii->if", curvature.vv).real
     phases = np.exp(-2j * np.pi * np.outer(problem.freqs, range(-order - 1, order + 3)))
     offers = [_best_partner(point, phases, *own) for own in zip(pull.T, power)]
-    chosen: dict[int, tuple[Newborn, int]] = {}
+    chosen: dict[int, tuple[NewSignal, int]] = {}
     for signal in np.argsort([-offer[0] for offer in offers]):
         gain, patch, field, response = offers[signal]
         if gain > min_gain and len(chosen) < n_wanted and patch not in chosen:
             driver = np.sum(np.abs(point.transfer[:, signal]) ** 2, axis=1)
-            newborn = make_newborn(problem, patch, 0, field, response * driver)
-            chosen[patch] = newborn, int(signal)
+            new = _make_signal(problem, patch, 0, field, response * driver)
+            chosen[patch] = new, int(signal)
     return list(chosen.values())
 
 
