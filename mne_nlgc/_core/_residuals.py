@@ -16,29 +16,14 @@ _N_POINTS = 8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Residuals:
-    """A model set against a recording, bin by bin.
-
-    Attributes
-    ----------
-    freqs : ndarray, shape (n_bins,)
-        Mean frequency of each bin in Hz.
-    data_power, model_power, noise_power : ndarray, shape (n_bins,)
-        Mean over the model's dimensions of the data's spectrum, the model's, and the
-        part of the model's that no signal carries. Unit white noise has 1.
-    misfit : ndarray, shape (n_bins,)
-        Portmanteau statistic of each bin over its mean for white residuals.
-    pvalue : float
-        Of the test that the residuals are white.
-    explained_variance : float
-        Share of the data's power in the band that the estimated signals reproduce.
-    """
+    """A model set against a recording. ``FitCheck`` describes the fields."""
 
     freqs: np.ndarray
     data_power: np.ndarray
     model_power: np.ndarray
     noise_power: np.ndarray
     misfit: np.ndarray
-    pvalue: float
+    whiteness_pvalue: float
     explained_variance: float
 
 
@@ -111,7 +96,7 @@ def compare(
         model_power=model_power,
         noise_power=noise_power,
         misfit=misfit,
-        pvalue=pvalue,
+        whiteness_pvalue=pvalue,
         explained_variance=explained / total,
     )
 

@@ -19,7 +19,7 @@ from .._utils._files import PathLike
 from .._utils._wording import count
 from ._applicable import Applicable
 from ._directed import DirectedConnectivity
-from ._rois import map_to_rois
+from ._rois import map_to_rois, roi_options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -190,11 +190,7 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
             summed = (weights.T @ values.T @ weights).T
             return ((summed - summed.swapaxes(0, 1)) / 2).astype(values.dtype)
 
-        options = {
-            "rois": rois if isinstance(rois, str) else None,
-            "groups": dict(groups) if isinstance(groups, Mapping) else groups,
-            "split_hemispheres": split_hemispheres,
-        }
+        options = roi_options(rois, groups, split_hemispheres)
         spectrum = None if self.spectrum is None else onto_rois(self.spectrum)
         return FlowConnectivity(
             onto_rois(self.get_data("dense")),

@@ -28,7 +28,7 @@ from ._directed import DirectedConnectivity
 from ._empty import explain_empty
 from ._flow import FlowDetails
 from ._io import Saved
-from ._rois import ROIConnectivity, map_to_rois
+from ._rois import ROIConnectivity, map_to_rois, roi_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -264,10 +264,7 @@ class NLGCConnectivity(Applicable, DirectedConnectivity):
         main = np.eye(len(labels))[weights.argmax(axis=1)] * weights
         largest = main.T @ links @ main > 0
         effect = self._effect() if measure == "strength" else None
-        options = {
-            "rois": rois if isinstance(rois, str) else None,
-            "groups": dict(groups) if isinstance(groups, Mapping) else groups,
-            "split_hemispheres": split_hemispheres,
+        options = roi_options(rois, groups, split_hemispheres) | {
             "measure": measure,
             "spread": spread,
             "min_found": min_found,

@@ -90,7 +90,7 @@ class ROIConnectivity(DirectedConnectivity):
 
 
 def map_to_rois(
-    patches: Patches,
+    nodes: Patches | Sequence[AnyLabel],
     rois: str | Sequence[AnyLabel],
     subject: str | None,
     subjects_dir: PathLike | None,
@@ -98,9 +98,9 @@ def map_to_rois(
     split_hemispheres: bool,
 ) -> tuple[list[AnyLabel], np.ndarray]:
     """Return the regions and their `roi_weights`, and warn of those that are empty."""
-    labels = get_rois(rois, patches, subject, subjects_dir)
+    labels = get_rois(rois, nodes, subject, subjects_dir)
     labels = group_rois(labels, groups, split_hemispheres)
-    weights = roi_weights(patches, labels)
+    weights = roi_weights(nodes, labels)
     if missed := [roi.name for roi, w in zip(labels, weights.T) if not w.any()]:
         warn(
             f"No source of any patch lies in {name_some(missed)}. Their rows and "
@@ -109,43 +109,64 @@ def map_to_rois(
     return labels, weights
 
 
-def roi_weights(patches: Patches, rois: Sequence[AnyLabel]) -> np.ndarray:
+def roi_options(rois: Any, groups: Groups, split_hemispheres: bool) -> dict[str, Any]:
+    """Return the options of a mapping, as a result's settings keep them."""
+    return {
+        "rois": rois if isinstance(rois, str) else None,
+        "groups": dict(groups) if isinstance(groups, Mapping) else groups,
+        "split_hemispheres": split_hemispheres,
+    }
+
+
+def roi_weights(
+    nodes: Patches | Sequence[AnyLabel], rois: Sequence[AnyLabel]
+) -> np.ndarray:
     """Return the share of each patch's sources in each ROI, (n_patches, n_rois).
 
-    This is ``W`` of Soleimani et al. (2022), equation 28.
+    This is ``W`` of Soleimani et al. (2022), equation 28. Of a label, each vertex
+    counts as a source.
     """
-    assert patches.source_vertices is not None
+    if not isinstance(nodes, Patches):
+        return np.array([[_share(node, roi) for roi in rois] for node in nodes])
+    assert nodes.source_vertices is not None
     inside = np.vstack(
         [
             np.column_stack([np.isin(sources, label_vertices(r, hemi)) for r in rois])
-            for hemi, sources in zip(HEMIS, patches.source_vertices)
+            for hemi, sources in zip(HEMIS, nodes.source_vertices)
         ]
     )
-    return np.array([inside[members].mean(axis=0) for members in patches.members])
+    return np.array([inside[members].mean(axis=0) for members in nodes.members])
+
+
+def _share(node: AnyLabel, roi: AnyLabel) -> float:
+    inside = [np.isin(label_vertices(node, h), label_vertices(roi, h)) for h in HEMIS]
+    return np.concatenate(inside).mean()
 
 
 def get_rois(
     rois: str | Sequence[AnyLabel],
-    patches: Patches,
+    nodes: Patches | Sequence[AnyLabel],
     subject: str | None,
     subjects_dir: PathLike | None,
 ) -> list[AnyLabel]:
     """Return an annotation's cortical labels, or copies of the user's, checked."""
-    if patches.n_vertices is None:
+    own = nodes.subject if isinstance(nodes, Patches) else nodes[0].subject
+    n_vertices = nodes.n_vertices if isinstance(nodes, Patches) else ()
+    if n_vertices is None:
         raise ValueError(
             "This network was computed from arrays, so its patches have no place on a "
             "cortex to map from. Use compute_nlgc with a forward solution."
         )
     if isinstance(rois, str):
-        folder = subject_folder(patches.subject, subject, subjects_dir)
+        folder = subject_folder(own, subject, subjects_dir)
         labels = read_annotation(folder, rois)
     else:
         labels = list(rois) if isinstance(rois, Iterable) else [rois]
-    subject = patches.subject or subject
+    subject = own or subject
     if not labels:
         raise ValueError("rois is empty. Give at least one label.")
     for label in labels:
-        _check_label(label, subject, patches.n_vertices)
+        _check_label(label, subject, n_vertices)
     return [
         merge_labels([label], label.name or f"roi{index}", subject or label.subject)
         for index, label in enumerate(labels)

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import stats
 
 from .._core.canonical import MEASURES, CanonicalFit, fit_canonical
-from .._results._directed import DirectedConnectivity
 from .._utils._checks import check_choice, check_int, check_probability, check_seed
 from .._utils._docs import fill_doc
 from .._utils._logging import log_level, warn
 from .._utils._runner import make_runner
 from ._checks import check_independent, check_permutations, correlate, lagged_segments
+from ._result import CompanionConnectivity
 from ._samples import ongoing_activity
 from ._signals import read_groups
 
@@ -24,7 +24,7 @@ _TITLES = {
 }
 
 
-class CanonicalGCConnectivity(DirectedConnectivity):
+class CanonicalGCConnectivity(CompanionConnectivity):
     """Granger causality between groups, from :func:`mne_nlgc.compute_canonical_gc`.
 
     The matrix is indexed ``[source, target]``. After a permutation test it is 0 where

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.ladyns import Coupling, LaDynSFit
-from .._results._directed import DirectedConnectivity
 from .._utils._docs import fill_doc
 from .._utils._wording import count
+from ._result import CompanionConnectivity
 from ._signals import Signals
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class LaDynSConnectivity(DirectedConnectivity):
+class LaDynSConnectivity(CompanionConnectivity):
     """Amplitude coupling over time, from :func:`mne_nlgc.compute_ladyns`.
 
     The matrix is a 2 x 2 summary, ``[source, target]``: the peak partial correlation of

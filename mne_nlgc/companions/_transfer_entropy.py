@@ -9,7 +9,6 @@ from .._core.transfer_entropy import (
     TransferEntropyFit,
     fit_transfer_entropy,
 )
-from .._results._directed import DirectedConnectivity
 from .._utils._checks import check_choice, check_int, check_probability, check_seed
 from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger
@@ -21,6 +20,7 @@ from ._checks import (
     lagged_segments,
     permutations_for,
 )
+from ._result import CompanionConnectivity
 from ._samples import ongoing_activity
 from ._signals import read_nodes
 
@@ -28,7 +28,7 @@ from ._signals import read_nodes
 _DEFAULT_ALPHA = {"gaussian": 0.001, "kraskov": 0.01}
 
 
-class TransferEntropyConnectivity(DirectedConnectivity):
+class TransferEntropyConnectivity(CompanionConnectivity):
     """A network from :func:`mne_nlgc.compute_transfer_entropy`.
 
     The matrix holds each link's transfer entropy in nats, given the target's past and

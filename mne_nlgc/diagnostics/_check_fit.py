@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._core._residuals import compare
+from .._core._residuals import Residuals, compare
 from .._core._var import spectral_radius
 from .._prepare._settings import Settings
 from .._results._nlgc import NLGCConnectivity
@@ -24,7 +24,7 @@ _FAINT = -10.0  # dB against the median patch
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FitCheck:
+class FitCheck(Residuals):
     """What :func:`check_fit` found. Print it for a verdict on each check.
 
     Attributes
@@ -60,13 +60,6 @@ class FitCheck:
     converged: bool
     n_unconverged: int
     largest_pole: float
-    whiteness_pvalue: float
-    explained_variance: float
-    freqs: np.ndarray
-    misfit: np.ndarray
-    data_power: np.ndarray
-    model_power: np.ndarray
-    noise_power: np.ndarray
     sensitivity: np.ndarray
     linked: np.ndarray
 
@@ -140,17 +133,7 @@ class FitCheck:
         """
         from ..viz._checks import draw_fit
 
-        return draw_fit(
-            freqs=self.freqs,
-            data_power=self.data_power,
-            model_power=self.model_power,
-            noise_power=self.noise_power,
-            misfit=self.misfit,
-            sensitivity=self.sensitivity,
-            linked=self.linked,
-            faint=_FAINT,
-            show=show,
-        )
+        return draw_fit(self, self.sensitivity, self.linked, faint=_FAINT, show=show)
 
 
 @fill_doc
@@ -192,16 +175,10 @@ def check_fit(
     residuals = compare(con.model, segments, band, settings.stop_bands)
     links = con.get_data("dense") != 0
     return FitCheck(
+        **vars(residuals),
         converged=bool(con.fit.converged),
         n_unconverged=int(np.sum(~con.fit.reduced_converged)),
         largest_pole=spectral_radius(con.model.coefs),
-        whiteness_pvalue=residuals.pvalue,
-        explained_variance=residuals.explained_variance,
-        freqs=residuals.freqs,
-        misfit=residuals.misfit,
-        data_power=residuals.data_power,
-        model_power=residuals.model_power,
-        noise_power=residuals.noise_power,
         sensitivity=20 * np.log10(sensitivity / np.median(sensitivity)),
         linked=links.any(axis=0) | links.any(axis=1),
     )

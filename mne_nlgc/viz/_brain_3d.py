@@ -109,7 +109,7 @@ class _View:
         """Add the network, and return the label and mapper of each colour scale."""
         assert graph.vertices is not None
         positions = node_positions(graph.vertices, self.coords)
-        ends = np.vstack([graph.links, graph.pairs])
+        ends = graph.ends
         drawn = np.flatnonzero(drawable(graph, [tuple(self.coords)])).tolist()
         paths = {index: curve(positions[ends[index]], self.centre) for index in drawn}
         bars = {}

@@ -147,7 +147,7 @@ def _draw_panel(
 
     diameter = 10 if numbered else 5  # points
     flat = node_positions(graph.vertices, surfaces)
-    links = np.vstack([graph.links, graph.pairs])
+    links = graph.ends
     drawn = drawable(graph, [panel.hemis])
     arrows = {}
     for index in np.flatnonzero(drawn)[::-1].tolist():  # strongest on top

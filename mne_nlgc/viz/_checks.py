@@ -4,20 +4,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ._style import GREY, INK, finish, new_figure
-
-_RED = "#c0392b"
+from .._core._residuals import Residuals
+from ._style import GREY, INK, RED, finish, new_figure
 
 
 def draw_fit(
-    *,
-    freqs: np.ndarray,
-    data_power: np.ndarray,
-    model_power: np.ndarray,
-    noise_power: np.ndarray,
-    misfit: np.ndarray,
+    check: Residuals,
     sensitivity: np.ndarray,
     linked: np.ndarray,
+    *,
     faint: float,
     show: bool,
 ) -> Figure:
@@ -25,24 +20,24 @@ def draw_fit(
     fig = new_figure(10, 3.1)
     spectra, residuals, patches = fig.subplots(1, 3)
     for power, label, style in (
-        (data_power, "data", {"color": INK, "marker": ".", "linestyle": ""}),
-        (model_power, "model", {"color": _RED}),
-        (noise_power, "its noise", {"color": GREY, "linestyle": "--"}),
+        (check.data_power, "data", {"color": INK, "marker": ".", "linestyle": ""}),
+        (check.model_power, "model", {"color": RED}),
+        (check.noise_power, "its noise", {"color": GREY, "linestyle": "--"}),
     ):
-        spectra.plot(freqs, 10 * np.log10(power), label=label, **style)
+        spectra.plot(check.freqs, 10 * np.log10(power), label=label, **style)
     spectra.set(title="Spectrum", xlabel="Frequency (Hz)", ylabel="Whitened power (dB)")
 
-    residuals.plot(freqs, misfit, ".-", color=INK)
+    residuals.plot(check.freqs, check.misfit, ".-", color=INK)
     residuals.axhline(1, color=GREY, linestyle="--", label="white")
     residuals.set(title="Residuals", xlabel="Frequency (Hz)", ylabel="Misfit")
-    residuals.set_ylim(0, max(2, 1.1 * misfit.max()))
+    residuals.set_ylim(0, max(2, 1.1 * check.misfit.max()))
 
     order = np.argsort(-sensitivity)
     ranks, linked = np.arange(1, len(order) + 1), linked[order]
     levels = sensitivity[order]
     patches.plot(ranks[~linked], levels[~linked], ".", color="silver")
     patches.plot(
-        ranks[linked], levels[linked], "o", color=_RED, ms=4, label="has a link"
+        ranks[linked], levels[linked], "o", color=RED, ms=4, label="has a link"
     )
     patches.axhline(faint, color=GREY, linestyle="--", label="seen poorly below")
     patches.set(
@@ -63,7 +58,7 @@ def draw_surrogates(columns: list[np.ndarray], *, show: bool) -> Figure:
     ax = fig.subplots()
     for place, deviances in enumerate(columns):
         spread = np.linspace(-0.2, 0.2, len(deviances) + 2)[1:-1]
-        ax.plot(place + spread, deviances, "o", ms=4, color=GREY if place else _RED)
+        ax.plot(place + spread, deviances, "o", ms=4, color=GREY if place else RED)
     if any(len(deviances) for deviances in columns):
         ax.set(yscale="log", ylim=(5, 2 * np.concatenate(columns).max(initial=50)))
     else:

@@ -135,7 +135,7 @@ def draw_circle(
     arrows = _draw_links(ax, graph, scale, style, angles, span)
     if style.interactive:
         describe_on_click(ax, graph, arrows)
-        _isolate_on_click(ax, np.vstack([graph.links, graph.pairs]), arrows, arcs)
+        _isolate_on_click(ax, graph.ends, arrows, arcs)
 
     for bar, left, width in bars:
         side = 2 * reach if outflow else min(1.8 * reach, 190 / radius)
@@ -160,7 +160,7 @@ def _draw_links(
     span: float,
 ) -> dict[int, FancyArrowPatch]:
     """Draw the links and then the pairs, and return them by their number."""
-    ends = _place_ends(np.vstack([graph.links, graph.pairs]), angles, span)
+    ends = _place_ends(graph.ends, angles, span)
     outline = {} if style.facecolor is None else {"edgecolor": style.facecolor}
     outline = outline if graph.directed else {}
     looks = [scale.arrow(value, style.linewidth) | outline for value in graph.values]

@@ -61,6 +61,11 @@ class Graph:
     directed: bool = True
 
     @property
+    def ends(self) -> np.ndarray:
+        """The two nodes of each link, and then of each pair."""
+        return np.vstack([self.links, self.pairs])
+
+    @property
     def selection(self) -> str:
         """How the links of a flow were picked, in a few words."""
         return "significant clusters" if self.tested else "strongest, untested"
@@ -89,7 +94,7 @@ class Graph:
 
     def describe(self, index: int) -> str:
         """Return a few lines on a link. The pairs are counted after the links."""
-        source, target = np.vstack([self.links, self.pairs])[index].tolist()
+        source, target = self.ends[index].tolist()
         if index < len(self.links):
             value = abs(self.values[index]) if self.has_sign else self.values[index]
             sign, size = "→" if self.directed else "–", f"{self.measure}: {value:.3g}"

@@ -7,9 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ._style import GREY, INK, finish, new_figure, plot_text
-
-_RED = "#c0392b"
+from ._style import GREY, INK, RED, finish, new_figure, plot_text
 
 
 def draw_spectra(
@@ -30,8 +28,8 @@ def draw_spectra(
     order = np.argsort(freqs)
     for ax, (source, target) in zip(axes, links):
         curve = values[source, target, order]
-        ax.plot(freqs[order], curve, color=_RED, marker="." if len(freqs) < 9 else "")
-        ax.fill_between(freqs[order], curve, color=_RED, alpha=0.15, linewidth=0)
+        ax.plot(freqs[order], curve, color=RED, marker="." if len(freqs) < 9 else "")
+        ax.fill_between(freqs[order], curve, color=RED, alpha=0.15, linewidth=0)
         ax.set_title(plot_text(f"{names[source]}\n→ {names[target]}"), fontsize=9)
         ax.margins(x=0)
         ax.spines[["top", "right"]].set_visible(False)
@@ -61,7 +59,7 @@ def draw_series(
     places = np.arange(len(table))
     top.plot(places, table["n_links"], "o-", color=INK, label="all")
     top.plot(
-        places[1:], table["n_kept"][1:], ".--", color=_RED, label="kept from before"
+        places[1:], table["n_kept"][1:], ".--", color=RED, label="kept from before"
     )
     top.set(ylabel="Links", ylim=(0, 1.15 * max(table["n_links"].max(), 1)))
     top.yaxis.set_major_locator(MaxNLocator(4, integer=True))

@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ._style import GREY, INK, finish, new_figure, plot_text
+from ._style import GREY, INK, RED, finish, new_figure, plot_text
 
-_CHOSEN = "#d7301f"
 _AXIS_LABELS = {
     "order": ("Order (lags)", "AIC above its minimum"),
     "penalty": ("Penalty", "Cross-validation criterion"),
@@ -46,7 +45,7 @@ def _draw_explained(
     ax.plot(counts, np.median(shares, axis=0), "o-", color=INK, ms=4, label="median")
     ax.axhline(0.85, color=GREY, linewidth=0.8, linestyle=":", label="85%")
     if used is not None:
-        ax.axvline(used, color=_CHOSEN, linewidth=1, zorder=0, label=f"used: {used:g}")
+        ax.axvline(used, color=RED, linewidth=1, zorder=0, label=f"used: {used:g}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -61,7 +60,7 @@ def _draw_curve(ax: Axes, name: str, curve: np.ndarray, chosen: float | None) ->
     ax.plot(candidates, criterion, "o-", color=INK, markersize=4)
     if chosen is not None:
         label = f"chosen: {chosen:.3g}"
-        ax.axvline(chosen, color=_CHOSEN, linewidth=1, zorder=0, label=label)
+        ax.axvline(chosen, color=RED, linewidth=1, zorder=0, label=label)
     if name == "order":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     elif 0 < 10 * candidates[0] <= candidates[-1]:

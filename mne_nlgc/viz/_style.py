@@ -24,6 +24,7 @@ from ._graph import Graph
 
 INK = "#333333"
 GREY = "#808080"
+RED = "#c0392b"
 UNDIRECTED_TEXT = "coupled, direction unknown"
 
 
@@ -189,7 +190,7 @@ def nothing_text(graph: Graph) -> str:
 def drawable(graph: Graph, panels: Iterable[Sequence[str]]) -> np.ndarray:
     """Return which links, and then pairs, some panel of these hemispheres can show."""
     assert graph.vertices is not None
-    ends = np.vstack([graph.links, graph.pairs])
+    ends = graph.ends
     inside = np.array(
         [[any(len(n[h]) for h in hemis) for n in graph.vertices] for hemis in panels]
     )
@@ -198,7 +199,7 @@ def drawable(graph: Graph, panels: Iterable[Sequence[str]]) -> np.ndarray:
 
 def brain_notes(graph: Graph, panels: Sequence[Sequence[str]]) -> list[str]:
     """Return what the reader must know of the links that a brain does not show."""
-    ends = np.vstack([graph.links, graph.pairs])
+    ends = graph.ends
     loops = ends[:, 0] == ends[:, 1]
     notes = [graph.caption if len(ends) else nothing_text(graph)]
     if n_loops := int(loops.sum()):
@@ -212,7 +213,7 @@ def brain_notes(graph: Graph, panels: Sequence[Sequence[str]]) -> list[str]:
 
 def named_nodes(graph: Graph, panels: Sequence[Sequence[str]], room: int) -> list[int]:
     """Return the nodes that a brain names: the ends of the strongest links drawn."""
-    ends = np.vstack([graph.links, graph.pairs])[drawable(graph, panels)]
+    ends = graph.ends[drawable(graph, panels)]
     named = list(dict.fromkeys(ends.ravel().tolist()))[:room]
     return [node for node in shown_nodes(graph, "linked") if node in named]
 

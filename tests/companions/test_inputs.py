@@ -119,6 +119,20 @@ def test_source_estimates_with_labels(data):
         canonical(estimates)
 
 
+def test_links_between_labels_are_shared_among_regions(data, tmp_path):
+    vertices = [np.array([1]), np.array([1])]
+    estimates = [mne.SourceEstimate(trial[[0, 2]], vertices, 0, 0.01) for trial in data]
+    labels = [mne.Label(np.arange(4), hemi=hemi, name=hemi) for hemi in ("lh", "rh")]
+    con = entropy(estimates, labels=labels)
+    parts = [mne.Label(own, hemi="lh") for own in ([0], [1, 2, 3])]
+    con.to_rois([*parts, labels[1]]).save(tmp_path / "rois.nc")
+    expected = con.get_data()[0, 1] * np.outer([0.25, 0.75, 0], [0, 0, 1])
+    assert expected.any()
+    assert_allclose(read_nlgc(tmp_path / "rois.nc").get_data(), expected)
+    with pytest.raises(ValueError, match="no place on a cortex"):
+        entropy(data).to_rois()
+
+
 def test_patch_time_courses_of_nlgc(result, simulated, head):
     activity = compute_source_activity(result, simulated.inst, head.forward)
     active = np.flatnonzero(activity.data[0].any(axis=1))

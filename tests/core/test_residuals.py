@@ -55,7 +55,7 @@ def test_true_model_has_white_residuals(n_dims, n_segments):
         compare(model, draw(model, seed, n_segments, 3000 // n_segments), BAND)
         for seed in range(10, 30)
     ]
-    pvalues = [check.pvalue for check in checks]
+    pvalues = [check.whiteness_pvalue for check in checks]
     assert stats.kstest(pvalues, "uniform").pvalue > 0.001
     assert np.mean([check.misfit for check in checks]) == pytest.approx(1, abs=0.05)
     power = np.mean([check.data_power for check in checks], axis=0)
@@ -66,16 +66,16 @@ def test_true_model_has_white_residuals(n_dims, n_segments):
 def test_missing_or_reversed_link_is_noticed(coefs):
     model = linked_pair(10)
     wrong = replace(model, coefs=np.array([coefs]))
-    assert compare(wrong, draw(model, 10), BAND).pvalue < 1e-10
+    assert compare(wrong, draw(model, 10), BAND).whiteness_pvalue < 1e-10
 
 
 def test_what_lies_outside_the_band_is_ignored():
     model = linked_pair(10)
     (segment,) = draw(model, 11)
     hum = 5 * np.sin(2 * np.pi * 10.3 * np.arange(3000) / SFREQ)
-    assert compare(model, [segment + hum], BAND).pvalue < 1e-10
-    assert compare(model, [segment + hum], BAND, [(9.5, 11.0)]).pvalue > 0.001
-    assert compare(model, [segment + hum], (12.0, 24.0)).pvalue > 0.001
+    assert compare(model, [segment + hum], BAND).whiteness_pvalue < 1e-10
+    assert compare(model, [segment + hum], BAND, [(9.5, 11.0)]).whiteness_pvalue > 0.001
+    assert compare(model, [segment + hum], (12.0, 24.0)).whiteness_pvalue > 0.001
 
 
 def test_explained_variance_of_a_white_signal():
