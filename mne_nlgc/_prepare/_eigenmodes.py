@@ -12,6 +12,7 @@ from .._anatomy._regions import lay_out_patches
 from .._core._eigenmodes import count_for_variance, patch_eigenmodes
 from .._core.runtime._threads import single_thread
 from .._utils._checks import check_n_eigenmodes, check_type
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level
 from .._utils._wording import name_some
 from ._channels import common_channels, covariance_matrix, removed_fields
@@ -22,6 +23,7 @@ from ._whitening import make_sensors
 _N_EIGENMODES = 8
 
 
+@fill_doc
 def make_patches(
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
@@ -56,8 +58,7 @@ def make_patches(
     subjects_dir : path-like | None
         The FreeSurfer subjects folder. None tries MNE's ``SUBJECTS_DIR``, and gives no
         anatomical names if the atlas is not there. The template head needs none.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(verbose)s
 
     Returns
     -------
@@ -67,9 +68,7 @@ def make_patches(
 
     References
     ----------
-    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
-      application to MEG directional functional connectivity analysis. NeuroImage.
-      https://doi.org/10.1016/j.neuroimage.2022.119496
+    %(soleimani_2022)s
 
     Examples
     --------

@@ -11,6 +11,7 @@ from .._anatomy._labels import AnyLabel, vertices_by_hemi
 from .._anatomy._lobes import lobe_rank
 from .._anatomy._subjects import subject_folder
 from .._utils._checks import check_choice, check_int, check_number
+from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 
 if TYPE_CHECKING:
@@ -171,6 +172,7 @@ class NetworkPlots:
             raise ValueError(f"brain has its own {given[0]}. Leave that option out.")
         return draw_into_brain(brain, graph, own or subject, look, show)
 
+    @fill_doc
     def plot_circle(
         self,
         *,
@@ -246,13 +248,7 @@ class NetworkPlots:
             its links. A right click shows all again.
         ax : matplotlib.axes.Axes | None
             Where to draw, in Cartesian or polar axes. None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(show_and_figure)s
         """
         from ..viz._circle import CircleStyle, draw_circle
         from ..viz._style import Look
@@ -287,6 +283,7 @@ class NetworkPlots:
         )
         return draw_circle(graph, look, style, nodes=nodes, ax=ax, show=show)
 
+    @fill_doc
     def plot_matrix(
         self,
         *,
@@ -318,15 +315,8 @@ class NetworkPlots:
             A pair of unknown direction is a grey dot.
         colormap, vmin, vmax, colorbar, title
             As in :meth:`plot_brain`.
-        ax : matplotlib.axes.Axes | None
-            Where to draw. None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(ax)s
+        %(show_and_figure)s
         """
         from ..viz._matrix import draw_matrix
         from ..viz._style import Look

@@ -6,6 +6,7 @@ import pandas as pd
 
 from .._anatomy._lobes import lobe_rank
 from .._utils._checks import check_number
+from .._utils._docs import fill_doc
 from ._counts import check_columns
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 _MEASURES = {"count": "links", "shared_count": "links", "strength": "Youden's J"}
 
 
+@fill_doc
 def plot_lobes(
     counts: pd.DataFrame,
     *,
@@ -55,9 +57,7 @@ def plot_lobes(
 
     References
     ----------
-    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
-      application to MEG directional functional connectivity analysis. NeuroImage.
-      https://doi.org/10.1016/j.neuroimage.2022.119496
+    %(soleimani_2022)s
 
     Examples
     --------
