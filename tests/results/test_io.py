@@ -1,4 +1,5 @@
 import dataclasses
+import datetime
 import errno
 import os
 import signal
@@ -22,6 +23,7 @@ from mne_nlgc._core.runtime._seal import seal
 from mne_nlgc._prepare._whitening import Sensors
 from mne_nlgc._results import _io
 from mne_nlgc._results._directed import DirectedConnectivity
+from mne_nlgc._results._metadata import unpack_metadata
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -161,6 +163,39 @@ def test_metadata_comes_back(small, tmp_path):
     pd.testing.assert_frame_equal(reread(small, tmp_path).metadata, small.metadata)
     plain = mne_connectivity.read_connectivity(tmp_path / "x-nlgc.nc")
     assert list(plain.metadata["age"]) == [31, 70]
+
+
+DAYS = pd.date_range("2020-03-28", periods=2, tz="Europe/Berlin", name="day")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        DAYS,
+        DAYS.tz_localize(None).to_period("D"),
+        pd.MultiIndex.from_arrays([DAYS, ["a", "b"]]),
+    ],
+)
+def test_metadata_keeps_its_types(small, tmp_path, index):
+    small.metadata = pd.DataFrame(
+        {
+            "age": pd.cut([20, 70], [0, 50, 100]),
+            "visit": pd.Categorical(DAYS),
+            "born": [datetime.date(1990, 1, 2), None],
+            "mixed": [datetime.time(9, 30), (1, datetime.timedelta(2))],
+            "lag": pd.to_timedelta([1, None], unit="ns"),
+            7: pd.array([1, None], "Int64"),
+        },
+        index,
+    )
+    pd.testing.assert_frame_equal(reread(small, tmp_path).metadata, small.metadata)
+
+
+def test_metadata_as_the_first_releases_stored_it():
+    table = pd.DataFrame({"group": pd.Categorical(["b"], ["b", "a"]), "age": [31]})
+    dtypes = [{"categories": ["b", "a"], "ordered": False}, "int64"]
+    read = unpack_metadata({"table": table.to_dict("tight"), "dtypes": dtypes})
+    assert read.equals(table)
 
 
 def test_roi_map_comes_back(resampled, head, tmp_path):
