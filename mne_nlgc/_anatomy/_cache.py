@@ -19,17 +19,25 @@ from .._utils._files import atomic_output
 from .._utils._logging import warn
 
 T = TypeVar("T")
+_stand_ins: dict[Path, Path] = {}  # for the folders that could not be written to
 
 
-def cache_folder() -> Path:
-    """Return ``MNE_NLGC_CACHE`` or the user's cache, or else a temporary folder."""
+def in_cache(action: Callable[[Path], T]) -> T:
+    """Call ``action`` with the cache's folder, or a temporary one if that fails."""
     chosen = os.environ.get("MNE_NLGC_CACHE") or user_cache_path("mne-nlgc")
     folder = Path(chosen).expanduser().absolute()
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-    if os.path.isdir(folder) and os.access(folder, os.W_OK):
-        return folder
-    return _stand_in(folder)
+    if folder not in _stand_ins:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            return action(folder)
+        except OSError as error:
+            _stand_ins[folder] = temporary_folder()
+            warn(
+                f"Cannot write to {folder} ({error.strerror or error}), so the "
+                "template head is built anew in each run. Set MNE_NLGC_CACHE to a "
+                "folder that has room, and that you may write to."
+            )
+    return action(_stand_ins[folder])
 
 
 def temporary_folder() -> Path:
@@ -44,26 +52,30 @@ def digest(*parts: Any) -> str:
     return joblib.hash((mne.__version__, parts))
 
 
-def cached(name: str, read: Callable[[Path], T], write: Callable[[Path], None]) -> T:
+def cached(
+    name: str,
+    compute: Callable[[], T],
+    write: Callable[[Path, T], None],
+    read: Callable[[Path], T],
+) -> T:
     """Read a file of the cache, after writing it if it is absent or damaged.
 
     The first call reads it back too, and so gets the same rounding as later ones. The
     file ends in a checksum, which ``read`` must ignore, as MNE does in FIF files.
     """
-    path = cache_folder() / name
-    with suppress(OSError, ValueError):
-        unseal(path.read_bytes())  # FIF would read a zeroed sector as numbers
+    value = cache(compute)
+
+    def fetch(folder: Path) -> T:
+        path = folder / name
+        with suppress(OSError, ValueError):
+            unseal(path.read_bytes())  # FIF would read a zeroed sector as numbers
+            return read(path)
+        with atomic_output(path, overwrite=True) as temporary:
+            write(temporary, value())
+            temporary.write_bytes(seal(temporary.read_bytes()))
         return read(path)
-    with atomic_output(path, overwrite=True) as temporary:
-        write(temporary)
-        temporary.write_bytes(seal(temporary.read_bytes()))
-    return read(path)
 
-
-@cache
-def _stand_in(folder: Path) -> Path:
-    warn(
-        f"Cannot write to {folder}, so the template head is built anew in each run. "
-        "Set MNE_NLGC_CACHE to a folder that you may write to."
-    )
-    return temporary_folder()
+    try:
+        return in_cache(fetch)
+    except OSError:  # no disk has room
+        return value()

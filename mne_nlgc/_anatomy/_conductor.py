@@ -94,16 +94,21 @@ class Conductor:
 
     def solution(self, scale: float) -> mne.bem.ConductorModel:
         """Return the solved model of a head ``scale`` times the template's size."""
-        bem = cached(f"{self.key}-bem-sol.fif", mne.read_bem_solution, self._write)
+        bem = cached(
+            f"{self.key}-bem-sol.fif",
+            self._solve,
+            mne.write_bem_solution,
+            mne.read_bem_solution,
+        )
         # The solution holds solid angles, which do not depend on the size.
         for surface in bem["surfs"]:
             for name, power in (("rr", 1), ("tri_cent", 1), ("tri_area", 2)):
                 surface[name] = surface[name] * scale**power
         return bem
 
-    def _write(self, path: Path) -> None:
+    def _solve(self) -> mne.bem.ConductorModel:
         meshes = self._fetched or (_built_layers() if self._eeg else [inner_skull()])
-        mne.write_bem_solution(path, solve_layers(meshes, _GRADE))
+        return solve_layers(meshes, _GRADE)
 
 
 @cache

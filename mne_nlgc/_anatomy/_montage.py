@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import mne
 import numpy as np
@@ -13,6 +13,9 @@ from .._utils._wording import name_some
 Positions = dict[str, np.ndarray]
 
 OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+#: Turns rows of points from the axes (nose, left, up) to MNE's (right, nose, up).
+NOSE_ALONG_X = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+_BUNDLE = 32  # wires, which BioSemi names A1 to A32, B1 to B32 and so on
 
 
 def builtin_montage(name: str) -> mne.channels.DigMontage | None:
@@ -43,8 +46,17 @@ def standard_positions(ch_names: Sequence[str]) -> Positions:
     found = match_electrodes(ch_names, head_positions(montage))
     # Caps that number their electrodes by bundle have an A1, a C3 and an F7 too, in
     # other places. Their bundles stop short of the letter O.
-    posterior = any(split_name(name)[0].startswith(("o", "p")) for name in found)
+    posterior = any(re.search(r"[op][z\d]", name.lower()) for name in found)
     return found if posterior or 2 * len(found) > len(ch_names) else {}
+
+
+def biosemi_positions(ch_names: Sequence[str]) -> Positions:
+    """Return the positions of channels that are named as all the wires of a cap."""
+    wires = [name for name in ch_names if _wire(name)]
+    montage = builtin_montage(f"biosemi{len(wires)}")
+    if not montage or sorted(map(_wire, wires)) != list(range(1, len(wires) + 1)):
+        return {}
+    return match_numbers(wires, head_positions(montage))
 
 
 def match_electrodes(
@@ -52,11 +64,20 @@ def match_electrodes(
 ) -> Positions:
     """Return the position of each channel that is one of ``electrodes``.
 
-    ``"Fc5."``, ``"EEG FC5-REF"`` and ``"FC5-A1"`` all are FC5. Channels that name
-    another reference than the rest, such as ``"A2-A1"``, are left out.
+    ``"Fc5."``, ``"EEG FC5-REF"`` and ``"FC5-A1"`` all are FC5. So is ``"POL FC5"`` or
+    ``"9-FC5"``, if most names are written so. Channels that name another reference than
+    the rest, such as ``"A2-A1"``, are left out.
     """
     known = {split_name(name)[0]: position for name, position in electrodes.items()}
-    parsed = {name: pair for name in ch_names if (pair := split_name(name))[0] in known}
+    readings = (
+        {
+            n: pair
+            for n, text in zip(ch_names, texts)
+            if (pair := split_name(text))[0] in known
+        }
+        for texts in _spellings(ch_names)
+    )
+    parsed = max(readings, key=lambda pairs: len({pair[0] for pair in pairs.values()}))
     if not parsed:
         return {}
     references = Counter(reference for _, reference in parsed.values())
@@ -73,6 +94,63 @@ def match_electrodes(
         for name, (electrode, reference) in parsed.items()
         if reference == common
     }
+
+
+def match_numbers(
+    ch_names: Sequence[str], electrodes: Mapping[str, np.ndarray]
+) -> Positions:
+    """Return the position of each channel whose number is that of an electrode.
+
+    ``"EEG 033"``, ``"E33"`` and ``"B1"`` all are 33. Electrodes with names such as Fp1
+    count in their order, if the channels' numbers go as far as they do.
+    """
+    ours, theirs = _numbers(ch_names), _numbers(list(electrodes))
+    if not theirs and max(ours.values(), default=0) == len(electrodes):
+        theirs = {name: number for number, name in enumerate(electrodes, 1)}
+    known = {number: electrodes[name] for name, number in theirs.items()}
+    return {name: known[number] for name, number in ours.items() if number in known}
+
+
+def _numbers(names: Sequence[str]) -> dict[str, int]:
+    """Return the number of each name, counted from 1, if most are only numbered."""
+    wires = {name: n for name in names if (n := _wire(name))}
+    stems = Counter(re.sub(r"\d+", "0", name, count=1) for name in names)
+    stem = max(stems, key=stems.__getitem__, default="")
+    numbered = {
+        name: int(match[0])
+        for name in names
+        if (match := re.search(r"\d+", name)) and name.replace(match[0], "0", 1) == stem
+    }
+    if (
+        len(wires) > len(numbered)
+        and len({(n - 1) % _BUNDLE for n in wires.values()}) > 16
+    ):
+        numbered = wires  # the 10-05 system has a C3 and an F7 too, but stops at 10
+    from_zero = 0 in numbered.values()
+    most = 2 * len(numbered) > len(names)
+    return {name: number + from_zero for name, number in numbered.items() if most}
+
+
+def _wire(name: str) -> int:
+    """Return the number of a wire such as "B1", or else 0."""
+    match = re.search(r"(?<![a-z])([a-h])([012]?\d|3[012])(?!\d)", name.lower())
+    return _BUNDLE * (ord(match[1]) - ord("a")) + int(match[2]) if match else 0
+
+
+def _spellings(names: Sequence[str]) -> Iterator[Sequence[str]]:
+    """Yield the names as they are, less a first word, and less what most share."""
+    yield names
+    yield [re.sub(r"^\W*[^\W_]+[\W_]+", "", name) for name in names]
+    prefix = _shared_start(names)
+    suffix = _shared_start([name[::-1] for name in names])[::-1]
+    yield [name.removeprefix(prefix).removesuffix(suffix) for name in names]
+
+
+def _shared_start(names: Sequence[str]) -> str:
+    """Return the longest text with which more than half of the names begin."""
+    starts = Counter(name[:end] for name in names for end in range(len(name)))
+    shared = (start for start, n in starts.items() if 2 * n > len(names))
+    return max(shared, key=len, default="")
 
 
 def split_name(name: str) -> tuple[str, str]:

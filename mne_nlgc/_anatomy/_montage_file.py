@@ -1,5 +1,6 @@
 """Electrode positions that the user names: one of MNE's caps, or a file."""
 
+import json
 import re
 from pathlib import Path
 
@@ -10,11 +11,21 @@ from .._utils._files import PathLike
 from .._utils._logging import logger
 from .._utils._spreadsheet import Sheet, parse_number, read_sheet
 from .._utils._wording import name_some
-from ._montage import Positions, builtin_montage, head_positions, match_electrodes
+from ._montage import (
+    NOSE_ALONG_X,
+    Positions,
+    builtin_montage,
+    head_positions,
+    match_electrodes,
+    match_numbers,
+)
 
 _TABLES = (".csv", ".tsv", ".txt")
 _NAME_COLUMNS = ("name", "label", "labels", "channel", "chname", "electrode")
 _NO_POSITION = ("", "na", "n/a", "nan")
+# The coordinate systems of BIDS, and the abbreviation, that have the nose along x
+_NOSE_FIRST = re.compile(r"\b(ctf|eeglab|4dbti|kityokogawa|als)\b", re.IGNORECASE)
+_LANDMARKS = {"nas": "nasion", "nasion": "nasion", "lpa": "lpa", "rpa": "rpa"}
 
 
 def find_montage(montage: PathLike) -> str | Path:
@@ -36,7 +47,7 @@ def read_montage(montage: str | Path) -> Positions:
     if montage.suffix.lower() in _TABLES:
         sheet = read_sheet(montage, lambda cells: len(_columns(cells)))
         if len(_columns(sheet.header)) == 4:
-            return _read_table(sheet)
+            return _to_head_axes(_read_table(sheet), montage)
         if montage.suffix.lower() != ".txt":  # which may hold angles
             raise ValueError(
                 f"its header seems to be {name_some(sheet.header)}, and must have the "
@@ -55,16 +66,42 @@ def set_positions(info: mne.Info, electrodes: Positions) -> None:
         if kind == "eeg"
     ]
     names = [channel["ch_name"] for channel in channels]
-    found = match_electrodes(names, electrodes)
+    found = max(
+        match_electrodes(names, electrodes), match_numbers(names, electrodes), key=len
+    )
     if 2 * len(found) <= min(len(names), len(electrodes)):
         raise ValueError(
             f"The montage names only {len(found)} of the {len(names)} EEG channels. "
             f"It has {name_some(list(electrodes))}, and the recording "
-            f"{name_some(names)}. Give the montage of this cap."
+            f"{name_some(names)}. Give the montage of this cap, or rename the channels."
         )
     logger.info(f"The montage places {len(found)} of {len(names)} EEG channels")
     for channel in channels:
         channel["loc"][:3] = found.get(channel["ch_name"], np.nan)
+
+
+def _to_head_axes(electrodes: Positions, path: Path) -> Positions:
+    """Turn a table's positions as its landmarks, or its coordsystem.json, say."""
+    sidecar = path.with_name(re.sub(r"electrodes$", "coordsystem.json", path.stem))
+    about = {}
+    if sidecar.suffix == ".json" and sidecar.exists():
+        try:
+            about = dict(json.loads(sidecar.read_bytes()))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{sidecar.name} is not valid JSON: {error}") from None
+    system = str(about.get("EEGCoordinateSystem"))
+    points = electrodes
+    if about.get("AnatomicalLandmarkCoordinateSystem", system) == system:
+        points = about.get("AnatomicalLandmarkCoordinates", {}) | electrodes
+    marks = {
+        _LANDMARKS[n.lower()]: points[n] for n in points if n.lower() in _LANDMARKS
+    }
+    if len(marks) == 3:
+        return head_positions(mne.channels.make_dig_montage(electrodes, **marks))
+    if system == "Other":
+        system = str(about.get("EEGCoordinateSystemDescription"))
+    turn = NOSE_ALONG_X if _NOSE_FIRST.search(system) else np.eye(3)
+    return {name: position @ turn for name, position in electrodes.items()}
 
 
 def _columns(header: list[str]) -> dict[str, int]:

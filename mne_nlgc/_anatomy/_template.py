@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -177,7 +178,8 @@ def has_fitted_electrodes(forward: mne.Forward, info: mne.Info) -> bool:
     if forward["src"][0].get("subject_his_id") != SUBJECT:
         return False
     try:
-        placed = place_electrodes(info)[0]
+        with log_level("error"):
+            placed = place_electrodes(info)[0]
     except ValueError:
         return False
     channels = [each for each in forward["info"]["chs"] if each["ch_name"] in placed]
@@ -241,16 +243,18 @@ def fit_template(
     if meg:  # no two recordings share a head position
         forward = compute(info)
     else:
-        # A bare Info keeps the person's details and bad channels out of the cache.
-        bare = mne.create_info(list(electrodes), 1.0, "eeg")
-        key = digest(conductor.key, list(electrodes), list(electrodes.values()))
+        # A bare Info keeps the person's details and bad channels out of the cache, and
+        # the names too, since FIF cannot hold every name.
+        numbered = dict(zip(map(str, range(len(electrodes))), electrodes.values()))
+        bare = mne.create_info(list(numbered), 1.0, "eeg")
         forward = cached(
-            f"{key}-fwd.fif",
-            lambda path: mne.read_forward_solution(path, verbose="error"),
-            lambda path: compute(_placed(bare, electrodes, meg)).save(
-                path, verbose="error"
-            ),
+            f"{digest(conductor.key, list(numbered.values()))}-fwd.fif",
+            lambda: compute(_placed(bare, numbered, meg)),
+            partial(mne.write_forward_solution, verbose="error"),
+            partial(mne.read_forward_solution, verbose="error"),
         )
+        mne.rename_channels(forward["info"], dict(zip(numbered, electrodes)))
+        forward["sol"]["row_names"] = list(electrodes)
     head = TemplateHead(
         info=info, forward=forward, subject=SUBJECT, subjects_dir=subjects_dir
     )

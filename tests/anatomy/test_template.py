@@ -1,4 +1,6 @@
+import errno
 import json
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_nlgc import compute_nlgc, fit_template_head, read_nlgc
 from mne_nlgc._anatomy import _cache, _conductor
-from mne_nlgc._anatomy._fsaverage import MNE_FILES, head_to_mri
+from mne_nlgc._anatomy._fsaverage import MNE_FILES, head_to_mri, template_subjects_dir
 from mne_nlgc._prepare._forward import normal_gain
 from mne_nlgc._prepare._inputs import mne_inputs
 
@@ -105,22 +107,39 @@ def test_the_forward_model_is_computed_once(bare_eeg, monkeypatch):
     assert second.info["bads"] == info["bads"] and not second.forward["info"]["bads"]
 
 
-def test_a_damaged_or_unwritable_cache(tmp_path, monkeypatch):
-    def fetch():
-        return _cache.cached(
-            "a",
-            lambda path: int(path.read_bytes()[:1]),
-            lambda path: path.write_text("7"),
-        )
+def test_a_damaged_unwritable_or_full_cache(tmp_path, monkeypatch):
+    def fetch(write=Path.write_bytes):
+        return _cache.cached("a", lambda: b"7", write, lambda p: p.read_bytes()[:1])
+
+    def no_room(path, value):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setenv("MNE_NLGC_CACHE", str(tmp_path))
     (tmp_path / "a").write_text("junk")
-    assert fetch() == 7
+    assert fetch() == b"7"
     (tmp_path / "a").write_bytes(b"0" + (tmp_path / "a").read_bytes()[1:])
-    assert fetch() == 7
-    monkeypatch.setenv("MNE_NLGC_CACHE", str(tmp_path / "a" / "in a file"))
-    with pytest.warns(RuntimeWarning, match="Set MNE_NLGC_CACHE"):
-        assert fetch() == 7
+    assert fetch() == b"7"
+    for folder, write in (("a/in a file", Path.write_bytes), ("full", no_room)):
+        monkeypatch.setenv("MNE_NLGC_CACHE", str(tmp_path / folder))
+        with pytest.warns(RuntimeWarning, match="Set MNE_NLGC_CACHE"):
+            assert fetch(write) == b"7"
+
+
+@pytest.mark.parametrize("name", ["surf/lh.white", "label/rh.aparc.annot"])
+def test_a_damaged_subject_is_written_anew(tmp_path, monkeypatch, name):
+    monkeypatch.setenv("MNE_NLGC_CACHE", str(tmp_path))
+    path = template_subjects_dir() / "fsaverage5" / name
+    content = path.read_bytes()
+    path.write_bytes(content[:4096] + bytes(512) + content[4608:])
+    template_subjects_dir()
+    assert path.read_bytes() == content
+
+
+def test_any_channel_name_will_do(bare_eeg):
+    raw = bare_eeg.copy().rename_channels(lambda name: name.replace("-REF", ":Réf€"))
+    ours, theirs = inputs_of(raw), inputs_of(bare_eeg)
+    assert set(ours.channels) == set(raw.ch_names[:32])
+    assert_array_equal(ours.gain, theirs.gain)
 
 
 def test_fetched_layers_come_first(tmp_path, monkeypatch):

@@ -49,5 +49,5 @@ def test_batch_with_a_montage(cli, tmp_path):
     assert [5, 17] in links[["source_index", "target_index"]].to_numpy().tolist()
     assert pd.read_csv(tmp_path / "study-nlgc" / "counts.csv")["count"].sum() >= 1
     # Other positions are other data, for which the result cannot be reused.
-    status, out, _ = cli(*args, "--montage", "biosemi32")
+    status, out, _ = cli(*args, "--montage", "biosemi64")
     assert status == 1 and "0 already done" in out
