@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -33,6 +34,7 @@ from ._edf import recorded_filters
 from ._flat import without_flat_spans
 from ._forward import check_forward, check_gain, normal_gain
 from ._reference import without_derivations
+from ._screening import screen_channels
 from ._segments import Instance, Stretch, array_stretch, find_stretches, list_instances
 from ._survey import survey
 
@@ -145,16 +147,22 @@ def mne_inputs(
         if flat := round(duration - _duration(stretches), 3):
             assumed["flat_seconds"] = flat
             logger.info(f"Leaving out {flat:g} s in which every channel is flat")
+    gain = normal_gain(forward, list(channels))
+    stretches = survey(stretches, list(channels))
+    if not (kept := screen_channels(stretches, channels, gain, forward["info"])).all():
+        assumed["faulty_channels"] = list(compress(channels, ~kept))
+        channels = dict(compress(channels.items(), kept))
+        stretches = [_with_rows(stretch, kept) for stretch in stretches]
     inputs = Inputs(
         forward=forward,
         band=chosen,
         rank=limits,
         patches=lay_out_patches(forward, patches, "aparc", subjects_dir),
         channels=channels,
-        gain=normal_gain(forward, list(channels)),
+        gain=gain[kept],
         noise=covariance_matrix(noise_cov, list(channels)),
         removed=removed_fields([*infos, noise_cov], channels),
-        stretches=survey(stretches, list(channels)),
+        stretches=stretches,
         rereferenced=all(info["custom_ref_applied"] for info in infos),
         assumed=assumed,
         highpass=highpass,
@@ -172,6 +180,10 @@ def _drift_cut_off(band: Band) -> float | None:
     """Return the high-pass that data need, short of cutting into the band asked for."""
     cut_off = _DRIFT if band.fmin is None else min(_DRIFT, band.fmin)
     return cut_off if 2 * band.passed[0] < cut_off < band.limits[1] else None
+
+
+def _with_rows(stretch: Stretch, rows: np.ndarray) -> Stretch:
+    return replace(stretch, read=lambda start, stop: stretch.read(start, stop)[rows])
 
 
 def _duration(stretches: Sequence[Stretch]) -> float:
