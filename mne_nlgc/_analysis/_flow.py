@@ -160,6 +160,7 @@ def compute_flow(
             freqs=freqs,
             spectrum=flow.spectrum,
             pvalues=flow.pvalues,
+            kinds=flow.kinds,
             neighbours=flow.neighbours,
             filters=replace(flow.filters, head=head_position(prepared)),
             sensors=prepared.sensors,

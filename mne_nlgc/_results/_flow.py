@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._anatomy._labels import AnyLabel
 from .._anatomy._patches import Patches
-from .._core.flow import Filters, find_clusters
+from .._core.flow import ALPHA, KINDS, Filters, find_clusters
 from .._prepare._band import check_band_covered, select_freqs
 from .._prepare._whitening import Sensors
 from .._utils._checks import check_probability
@@ -27,14 +27,13 @@ if TYPE_CHECKING:
 
     from ..viz._graph import Graph
 
-_ALPHA = 0.05
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FlowDetails:
     """What a `FlowConnectivity` has beside its matrix; it describes the fields.
 
     ``neighbours[i, j]`` says whether node ``j`` is among those that ``i`` leaks into.
+    ``kinds`` index `KINDS`.
     """
 
     patches: Patches | None = None
@@ -42,6 +41,7 @@ class FlowDetails:
     freqs: np.ndarray | None = None
     spectrum: np.ndarray | None = None
     pvalues: np.ndarray | None = None
+    kinds: np.ndarray | None = None
     neighbours: np.ndarray | None = None
     reliability: float | None = None
     filters: Filters | None = None
@@ -55,8 +55,8 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
     leads the target. Get one from :func:`compute_flow` or :func:`read_nlgc`.
 
     A picture shows each node's net outflow, or the whole matrix, in red and blue. Its
-    arrows are the significant clusters. With ``n_lines`` or ``threshold``, or without a
-    test, they are the strongest flows, significant or not.
+    arrows are the significant clusters of the kind ``"between"``. With ``n_lines`` or
+    ``threshold``, or without a test, they are the strongest flows, significant or not.
 
     Attributes
     ----------
@@ -81,7 +81,7 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
 
     @property
     def _alpha(self) -> float:
-        return self.settings.get("alpha", _ALPHA)
+        return self.settings.get("alpha", ALPHA)
 
     @property
     def patches(self) -> Patches | None:
@@ -146,7 +146,7 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
         check_band_covered(freqs, fmin, fmax)
         return FlowConnectivity(
             spectrum[..., inside].mean(axis=-1, dtype=float),
-            replace(self._known, pvalues=None, reliability=None),
+            replace(self._known, pvalues=None, kinds=None, reliability=None),
             names=self.names,
             labels=self.labels,
             measure=self.measure,
@@ -234,7 +234,8 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
             The ``source``, the ``target`` and their regions, the flow in nats as
             ``strength``, its ``pvalue``, the ``peak_freq`` in Hz at which it is
             largest, a cluster's ``n_entries``, and the place in the matrix as
-            ``source_index`` and ``target_index``.
+            ``source_index`` and ``target_index``. A recording's flows with p <= 0.05
+            have a ``kind``; see :ref:`flow-kinds`.
         """
         if alpha is not None:
             alpha = check_probability(
@@ -244,6 +245,8 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
         ends = table.pop("source_index"), table.pop("target_index")
         if self.pvalues is not None:
             table["pvalue"] = self.pvalues[ends]
+        if self._known.kinds is not None:
+            table["kind"] = np.take(KINDS, self._known.kinds[ends])
         if self.freqs is not None and self.spectrum is not None:
             band = self.settings.get("fmin"), self.settings.get("fmax")
             inside = select_freqs(self.freqs, *band)
@@ -324,4 +327,12 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
         graph = super()._graph(
             usual, effect, alpha="auto" if tested else None, **filters
         )
+        if tested and self._known.kinds is not None:
+            kinds = np.take(KINDS, self._known.kinds[*graph.links.T])
+            graph = replace(
+                graph.only(kinds == "between"),
+                pairs=graph.links[kinds == "within"],
+                n_hidden=int(np.sum(kinds == "artefact")),
+                kept="Without eyes and muscles",
+            )
         return replace(graph, net=self.get_data("dense"), tested=tested)

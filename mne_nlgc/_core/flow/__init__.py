@@ -1,12 +1,15 @@
 """The net flow between every two patches, and its test."""
 
 from ._clusters import find_clusters
-from ._estimate import Flow, flow_freqs, measure_flow, split_half_correlation
+from ._estimate import ALPHA, Flow, flow_freqs, measure_flow, split_half_correlation
 from ._filters import Filters
+from ._kinds import KINDS
 from ._links import link_filters, retest
 from ._trials import trial_coupling, trial_flow, trial_fourier, trial_power
 
 __all__ = [
+    "ALPHA",
+    "KINDS",
     "Filters",
     "Flow",
     "find_clusters",

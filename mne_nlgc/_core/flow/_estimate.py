@@ -8,12 +8,15 @@ import numpy as np
 from .._model import Recording
 from .._windows import band_bins, make_windows
 from ..runtime._runner import Runner
+from ..runtime._threads import single_thread
 from ._clusters import find_neighbours
 from ._filters import Filters, filter_length, make_filters
 from ._granger import net_granger, net_granger_slope
+from ._kinds import classify_flows
 from ._reversal import block_terms, count_blocks, reversal_pvalues
 from ._signals import fit_signals, model_basis
 
+ALPHA = 0.05
 _TILE = 42  # patches whose pairs with as many others make one task
 
 
@@ -29,6 +32,8 @@ class Flow:
         At all of `flow_freqs`.
     pvalues : ndarray, shape (n_patches, n_patches) | None
         Family-wise, for a flow in the band from the source to the target.
+    kinds : ndarray of int, shape (n_patches, n_patches) | None
+        The `classify_flows` of the entries that are significant at `ALPHA`.
     neighbours : ndarray of bool, shape (n_patches, n_patches)
         The patches that leak most into each other.
     filters : Filters
@@ -40,6 +45,7 @@ class Flow:
     matrix: np.ndarray
     spectrum: np.ndarray
     pvalues: np.ndarray | None
+    kinds: np.ndarray | None
     neighbours: np.ndarray
     filters: Filters
     n_lags: int
@@ -111,7 +117,7 @@ def _measure(
     spectrum[first, second] = np.hstack([tile.spectrum for tile in tiles]).T
     spectrum[second, first] = -spectrum[first, second]
     matrix = spectrum[..., inside].mean(axis=2, dtype=float)
-    pvalues = None
+    pvalues = kinds = None
     if n_permutations:
         terms = np.hstack([tile.terms for tile in tiles])
         own = reversal_pvalues(terms, n_permutations, np.random.default_rng(seed))
@@ -119,10 +125,15 @@ def _measure(
         for ends, sign in (((first, second), 1), ((second, first), -1)):
             agree = (sign * terms.sum(axis=0) > 0) & (matrix[ends] > 0)
             pvalues[ends] = np.where(agree, own, 1)
+        with single_thread():
+            kinds = classify_flows(
+                recording, problem.filters, problem.fourier, inside, pvalues <= ALPHA
+            )
     return Flow(
         matrix=matrix,
         spectrum=spectrum,
         pvalues=pvalues,
+        kinds=kinds,
         neighbours=find_neighbours(problem.filters.weights, problem.filters.real),
         filters=problem.filters,
         n_lags=Filters.count_lags(length),
