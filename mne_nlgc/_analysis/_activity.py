@@ -1,7 +1,7 @@
 """The time course of each patch under a fitted model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._anatomy._patches import Patches
-from .._core._model import LatentModel
+from .._core._model import Recording
 from .._core._wiener import signal_currents
+from .._core.flow import Filters, patch_signals
 from .._core.runtime._threads import single_thread
 from .._prepare._as_fitted import prepare_as_fitted
+from .._prepare._other import trial_selection
 from .._prepare._segments import Instance
 from .._prepare._settings import Settings
+from .._results._confirm import need_filters
+from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
 from .._utils._logging import log_level, warn
@@ -37,6 +41,9 @@ class SourceActivity:
         full model. It is 0 for a patch in which the model has no signal.
     times : list of ndarray, each of shape (n_times,)
         In s as in ``inst.times``, at the model's rate.
+    selection : ndarray of int
+        For Epochs, the trial of each entry, as in their ``selection``. A trial with a
+        jump, or that repeats another, is left out. Other stretches count from 0.
     signals : list of ndarray, each of shape (n_signals, n_times)
         The model's own signals.
     currents : ndarray, shape (n_sources, n_signals)
@@ -47,6 +54,7 @@ class SourceActivity:
 
     data: list[np.ndarray]
     times: list[np.ndarray]
+    selection: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     signals: list[np.ndarray]
     currents: np.ndarray
     patches: Patches
@@ -90,9 +98,9 @@ class SourceActivity:
 
 
 def compute_source_activity(
-    con: NLGCConnectivity,
+    con: NLGCConnectivity | FlowConnectivity,
     inst: Instance | Sequence[Instance] | ArrayLike,
-    forward: mne.Forward | ArrayLike,
+    forward: mne.Forward | ArrayLike | None = None,
     *,
     without: tuple[int | str, int | str] | None = None,
     verbose: bool | str | int | None = None,
@@ -105,20 +113,20 @@ def compute_source_activity(
     against a free :term:`background`, the estimate is a beamformer's output, and
     includes some of that background.
 
-    A fit against a free background (:doc:`/method`) models only sources that are
-    coupled. Their activity comes from spatial filters, and includes the noise that
-    those let through. Other patches are 0, however active they are.
+    That fit models only sources that are coupled, so other patches are 0, however
+    active they are. A flow has filters for every patch, and gives their output inside
+    the band, noise included.
 
     Parameters
     ----------
-    con : NLGCConnectivity
-        From :func:`compute_nlgc` or :func:`compute_nlgc_array`.
+    con : NLGCConnectivity | FlowConnectivity
+        From :func:`compute_nlgc`, :func:`compute_nlgc_array` or :func:`compute_flow`.
     inst : mne.io.Raw | mne.Epochs | mne.Evoked | list | array
         The recording that was analysed, or another with the same channels and head
         position. It is prepared as it was for the fit: cropped, resampled, whitened,
         and rid of the evoked response if that was removed.
-    forward : mne.Forward | array, shape (n_channels, n_sources)
-        The forward model, or the gain, that was used for the fit.
+    forward : mne.Forward | array, shape (n_channels, n_sources) | None
+        The forward model, or the gain, that was used for the fit, if one was.
     without : tuple of (int | str) | None
         A link ``(source, target)``, by index or name. The model is fitted to ``inst``
         again without it, and gives the activity in place of the full model. This
@@ -138,54 +146,84 @@ def compute_source_activity(
     (24, 1500)
     >>> stc = activity.to_stc()
     """
-    check_type("con", con, NLGCConnectivity, "the result of compute_nlgc")
-    if con.method not in NLGC_METHODS or con.sensors is None:
+    expected = "the result of compute_nlgc or compute_flow"
+    check_type("con", con, NLGCConnectivity | FlowConnectivity, expected)
+    if isinstance(con, FlowConnectivity):
+        filters, sensors, _ = con._frozen()
+        filters = need_filters(filters, "Source activity")
+        if without is not None:
+            raise ValueError("A flow has no model to refit. Leave out without=.")
+    elif con.method not in NLGC_METHODS or (sensors := con.sensors) is None:
         raise ValueError(
             "Source activity needs a result of compute_nlgc or compute_nlgc_array, and "
             f"this one has the method {con.method!r}. For an inverse solution, use "
             "mne.minimum_norm or mne.inverse_sparse."
         )
-    method, patches = recall_method(con.settings), con.patches
-    assert isinstance(method, LatentMethod)
-    settings, n_modes = (
-        Settings.from_dict(con.settings),
-        max(map(len, patches.eigenmodes)),
-    )
+    patches, settings = con.patches, Settings.from_dict(con.settings)
+    assert patches is not None and sensors is not None
     link = None if without is None else _find_link(without, patches.names)
     with log_level(verbose), single_thread():
-        prepared, starts = prepare_as_fitted(
-            inst, forward, con.sensors, patches, settings
+        prepared, stretches = prepare_as_fitted(
+            inst, forward, sensors, patches, settings
         )
-        recording, model = prepared.recording, con.model
-        signals = method.signals(model, recording)
-        currents = signal_currents(model, recording, n_modes)
-        patterns = _main_patterns(model, patches, signals, currents)
+        recording = prepared.recording
+        if isinstance(con, FlowConnectivity):
+            assert filters is not None
+            signals, currents, owners = _of_flow(filters, recording)
+        else:
+            signals, currents, owners = _of_model(con, recording)
+        patterns = _main_patterns(owners, patches, signals, currents)
         if link is not None:
-            if model.background is not None:
-                warn(
-                    "This result was fitted against a free background. Its activity "
-                    "comes from spatial filters, which do not use the links, so "
-                    'without= changes nothing. Use method="em" to compare the two.'
-                )
-            model = method.refit_without(recording, con.fit, *link)
-            signals = method.signals(model, recording)
-            currents = signal_currents(model, recording, n_modes)
-    own = model.patches == np.arange(len(patches))[:, None]
-    readout = patterns @ currents * own
+            assert isinstance(con, NLGCConnectivity)
+            signals, currents, owners = _of_model(con, recording, link)
+    readout = patterns @ currents * (owners == np.arange(len(patches))[:, None])
     return SourceActivity(
         data=[readout @ series for series in signals],
         times=[
-            start + np.arange(series.shape[1]) / recording.sfreq
-            for start, series in zip(starts, signals)
+            stretch.tmin + np.arange(series.shape[1]) / recording.sfreq
+            for stretch, series in zip(stretches, signals)
         ],
+        selection=trial_selection(inst, stretches),
         signals=signals,
         currents=currents,
         patches=patches,
     )
 
 
+def _of_model(
+    con: NLGCConnectivity, recording: Recording, without: tuple[int, int] | None = None
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Return the signals, their currents and their patches."""
+    method, model = recall_method(con.settings), con.model
+    assert isinstance(method, LatentMethod)
+    if without is not None:
+        if model.background is not None:
+            warn(
+                "This result was fitted against a free background. Its activity "
+                "comes from spatial filters, which do not use the links, so "
+                'without= changes nothing. Use method="em" to compare the two.'
+            )
+        model = method.refit_without(recording, con.fit, *without)
+    n_modes = max(map(len, con.patches.eigenmodes))
+    currents = signal_currents(model, recording, n_modes)
+    return method.signals(model, recording), currents, model.patches
+
+
+def _of_flow(
+    filters: Filters, recording: Recording
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Return the same from the filters of a flow."""
+    gains = [recording.gain[:, members] for members in recording.members]
+    signals, patterns = patch_signals(filters, recording.segments, gains)
+    owners = np.repeat(filters.nodes, filters.weights.shape[2])
+    currents = np.zeros((recording.gain.shape[1], len(owners)))
+    for patch, (members, own) in enumerate(zip(recording.members, patterns)):
+        currents[np.ix_(members, owners == patch)] = own
+    return signals, currents, owners
+
+
 def _main_patterns(
-    model: LatentModel,
+    owners: np.ndarray,
     patches: Patches,
     signals: list[np.ndarray],
     currents: np.ndarray,
@@ -193,8 +231,8 @@ def _main_patterns(
     """Return each patch's first principal pattern, shape (n_patches, n_sources)."""
     power = sum((series @ series.T for series in signals), np.zeros(()))
     patterns = np.zeros((len(patches), len(currents)))
-    for patch in np.unique(model.patches[model.patches >= 0]):
-        own, members = model.patches == patch, patches.members[patch]
+    for patch in np.unique(owners[owners >= 0]):
+        own, members = owners == patch, patches.members[patch]
         basis, mixing = np.linalg.qr(currents[np.ix_(members, own)])
         axes = np.linalg.eigh(mixing @ power[np.ix_(own, own)] @ mixing.T).eigenvectors
         pattern = basis @ axes[:, -1]

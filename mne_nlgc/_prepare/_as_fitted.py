@@ -15,7 +15,7 @@ from ._channels import check_same_sensors
 from ._forward import check_forward, normal_gain
 from ._names import match_names
 from ._pipeline import Prepared, prepare_stretches
-from ._segments import as_list
+from ._segments import Stretch, as_list
 from ._settings import Settings
 from ._whitening import Sensors
 
@@ -26,8 +26,8 @@ def prepare_as_fitted(
     sensors: Sensors,
     patches: Patches,
     settings: Settings,
-) -> tuple[Prepared, list[float]]:
-    """Return the prepared recording, and the time at which each of its segments starts.
+) -> tuple[Prepared, tuple[Stretch, ...]]:
+    """Return the prepared recording, and the stretch that each of its segments is from.
 
     ``forward`` may be None if the result was computed without one.
     """
@@ -58,7 +58,7 @@ def prepare_as_fitted(
         settings=settings,
         forward=forward,
     )
-    return prepared, [stretch.tmin for stretch in stretches]
+    return prepared, stretches
 
 
 def _whitened_gain(forward: Any, sensors: Sensors, patches: Patches) -> np.ndarray:

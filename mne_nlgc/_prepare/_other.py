@@ -1,5 +1,6 @@
 """Data that the frozen filters of a result are applied to."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -53,4 +54,24 @@ def prepare_other(
             settings = replace(settings, tmin=None, tmax=None)
     return prepare_stretches(
         inst, sensors, settings, channel_delays=channel_delays, overlap=overlap
+    )
+
+
+def kept_epochs(inst: Any) -> list[mne.BaseEpochs]:
+    """Return the Epochs in ``inst``, without the trials that their limits reject."""
+    epochs = [own for own in as_list(inst) if isinstance(own, mne.BaseEpochs)]
+    return [o if o.preload else o.copy().drop_bad(verbose="error") for o in epochs]
+
+
+def trial_selection(inst: Any, stretches: Sequence[Stretch]) -> np.ndarray:
+    """Return each stretch's entry in the ``selection`` of its Epochs.
+
+    As in mne.concatenate_epochs, later Epochs count on from the earlier ones. Trials of
+    an array have their index, and stretches of other data are counted from 0.
+    """
+    if len(epochs := kept_epochs(inst)) < len(as_list(inst)):
+        return np.array([own.trial or index for index, own in enumerate(stretches)])
+    offsets = np.cumsum([0, *(len(own.drop_log) for own in epochs)])
+    return np.array(
+        [offsets[s.run] + epochs[s.run].selection[s.trial] for s in stretches]
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from .._core.flow import Filters, trial_coupling, trial_flow, trial_fourier, trial_power
 from .._core.runtime._threads import single_thread
 from .._prepare._band import check_band_covered, select_freqs
-from .._prepare._other import prepare_other
+from .._prepare._other import kept_epochs, prepare_other, trial_selection
 from .._prepare._segments import Stretch, as_list
 from .._prepare._settings import Settings
 from .._utils._checks import check_choice, check_memory, check_number
@@ -246,12 +246,12 @@ def _check_size(filters: Filters, n_nodes: int, n_spans: float) -> None:
 
 def _list_epochs(inst: Any) -> list[mne.BaseEpochs]:
     """Return the Epochs without their bad trials; none for other kinds of data."""
-    epochs = [own for own in as_list(inst) if isinstance(own, mne.BaseEpochs)]
+    epochs = kept_epochs(inst)
     if epochs and len(epochs) < len(as_list(inst)):
         raise TypeError("The list mixes Epochs with other data. Apply each kind alone.")
     if len({tuple(own.times[[0, -1]].round(4)) for own in epochs}) > 1:
         raise ValueError("The Epochs cover different times. Crop them to the same.")
-    return [o if o.preload else o.copy().drop_bad(verbose="error") for o in epochs]
+    return epochs
 
 
 def _whole_trials(
@@ -324,9 +324,9 @@ def _baseline_windows(
 
 def _describe(stretches: list[Stretch], epochs: list[mne.BaseEpochs]) -> dict[str, Any]:
     """Return the events, their names, the selection and the metadata of the trials."""
+    selection = trial_selection(epochs or None, stretches)
     if not epochs:
         samples = [own.trial or round(own.tmin * own.sfreq) for own in stretches]
-        selection = np.array([own.trial or i for i, own in enumerate(stretches)])
         places = [{"recording": own.run, "onset": own.tmin} for own in stretches]
         return {
             "events": np.outer(samples, [1, 0, 0]) + [0, 0, 1],
@@ -343,9 +343,6 @@ def _describe(stretches: list[Stretch], epochs: list[mne.BaseEpochs]) -> dict[st
         )
     starts = np.cumsum([0, *map(len, epochs)])
     rows = [starts[own.run] + own.trial for own in stretches]
-    # As in mne.concatenate_epochs, later Epochs count on from the earlier ones.
-    offsets = np.cumsum([0, *(len(own.drop_log) for own in epochs)])
-    selection = np.hstack([own.selection + n for own, n in zip(epochs, offsets)])[rows]
     events, metadata = np.vstack([own.events for own in epochs])[rows], None
     if any(own.metadata is not None for own in epochs):
         tables = [pd.DataFrame(own.metadata, index=own.selection) for own in epochs]

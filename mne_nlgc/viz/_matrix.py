@@ -62,7 +62,9 @@ def draw_matrix(
         ax.set_xlabel(f"Target (to)\n{graph.caption}")
     _rule(ax, list(np.array(graph.hemis)[shown]))
     if graph.net is not None:
-        for row, column in place[graph.links] - 0.5 if graph.tested else ():
+        for row, column in (
+            place[np.vstack([graph.links, graph.pairs])] - 0.5 if graph.tested else ()
+        ):
             ax.add_artist(Rectangle((column, row), 1, 1, fill=False, zorder=2))
     elif len(graph.pairs):
         ends = place[np.vstack([graph.pairs, graph.pairs[:, ::-1]])]

@@ -229,6 +229,37 @@ def test_a_raw_and_epochs_that_overlap(lab, flow):
         flow.apply(overlapping).test(pairs=[LINK])
 
 
+def test_a_flow_gives_time_series(lab, flow):
+    wave = 30 * np.sin(2 * np.pi * 10 * TIMES + np.arange(60)[:, None])
+    epochs = lab[0](0, evoked=wave[:, None] * [[1], [0]])[10:]
+    activity = mne_nlgc.compute_source_activity(flow, epochs, lab[1])
+    assert_array_equal(activity.selection, np.arange(10, 60))
+    assert abs(np.corrcoef(activity.data[3][LINK[0]], wave[13])[0, 1]) > 0.95
+    assert np.std(activity.data[3][LINK[0]]) > 5 * np.std(activity.data[3][LINK[1]])
+
+
+@pytest.mark.parametrize("kind", ["between", "within", "artefact"])
+def test_kinds_of_cluster(lab, epochs, kind):
+    make, forward, patches = lab
+    gain = mne.convert_forward_solution(forward, force_fixed=True)["sol"]["data"]
+    own, other = (
+        gain[:, patches.members[p]] @ patches.eigenmodes[p][:2].T for p in LINK
+    )
+    places = np.array([channel["loc"][:3] for channel in epochs.info["chs"]])
+    distances = np.linalg.norm(places - places[places[:, 2].argmin()], axis=1)
+    muscle = np.exp(-((distances / 0.06) ** 2))
+    second = {"between": other[:, 0], "within": own[:, 1], "artefact": muscle}
+    fields = np.transpose([f / np.linalg.norm(f) for f in (own[:, 0], second[kind])])
+    noise = np.random.default_rng(10).normal(size=(36, 6000))
+    noise[1, 2:] += noise[0, :-2]
+    raw = mne.io.RawArray(1e-13 * (fields @ noise[:2] + 0.2 * noise[2:]), epochs.info)
+    flow = mne_nlgc.compute_flow(raw, forward, patches=patches)
+    table, graph = flow.to_data_frame(), flow._shown("circle")
+    assert table["kind"][0] == kind
+    assert (list(ends(table)) in graph.links.tolist()) == (kind == "between")
+    assert (list(ends(table)) in graph.pairs.tolist()) == (kind == "within")
+
+
 def test_links_are_measured_too(lab, epochs):
     con = mne_nlgc.compute_nlgc(epochs, lab[1], patches=lab[2], order=3)
     trials = con.apply(lab[0](0.6 * MOVE[:, None], seed=11))
@@ -293,6 +324,12 @@ def test_oversize_is_refused(lab, flow, epochs, monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: free)
     with pytest.raises(MemoryError, match="24 x 24 pairs"):
         flow.apply(epochs, window=1)
+    free.available = 4e7
+    labels = [
+        mne.Label([v], hemi="lh", name=str(v)) for v in lab[1]["src"][0]["vertno"]
+    ]
+    with pytest.raises(MemoryError, match=f"A flow between {len(labels)} patches"):
+        mne_nlgc.compute_flow(epochs, lab[1], patches=labels)
 
 
 @given(st.integers(0, 999))

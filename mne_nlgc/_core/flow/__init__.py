@@ -5,7 +5,13 @@ from ._estimate import ALPHA, Flow, flow_freqs, measure_flow, split_half_correla
 from ._filters import Filters
 from ._kinds import KINDS
 from ._links import link_filters, retest
-from ._trials import trial_coupling, trial_flow, trial_fourier, trial_power
+from ._trials import (
+    patch_signals,
+    trial_coupling,
+    trial_flow,
+    trial_fourier,
+    trial_power,
+)
 
 __all__ = [
     "ALPHA",
@@ -16,6 +22,7 @@ __all__ = [
     "flow_freqs",
     "link_filters",
     "measure_flow",
+    "patch_signals",
     "retest",
     "split_half_correlation",
     "trial_coupling",

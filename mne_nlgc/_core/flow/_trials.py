@@ -9,12 +9,37 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from .._independent import matrix_power
 from ._filters import Filters
 from ._granger import net_granger_slope
 
 _PAIRS_AT_ONCE = 4096  # bounds the memory
+
+
+def patch_signals(
+    filters: Filters, segments: Sequence[np.ndarray], gains: Sequence[np.ndarray]
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Return each segment's signals inside the band, and the currents behind them.
+
+    ``gains`` has the whitened gain of each end's sources. Its currents, of the shape
+    (n_sources, n_signals), are the weakest that would give a unit of each signal.
+    """
+    # An end passes its own patch equally at all frequencies, as a beamformer would.
+    weights = filters.weights / np.sqrt(filters.response.clip(1e-300))[..., None, None]
+    mean = weights.mean(axis=0) @ filters.basis
+    currents = [np.linalg.pinv(own @ gain, 1e-3) for own, gain in zip(mean, gains)]
+    rows, pad, signals = weights.reshape(filters.rows().shape), filters.length, []
+    for segment in segments:
+        padded = np.pad(filters.basis @ segment, ((0, 0), (pad, pad)), "reflect")
+        fourier, n_times = fft.rfft(padded), padded.shape[1]
+        nearest = np.round(fft.rfftfreq(n_times) * filters.length)
+        passed = np.zeros((rows.shape[1], len(nearest)), complex)
+        for own, cycles in zip(rows, filters.bins):
+            passed[:, nearest == cycles] = own @ fourier[:, nearest == cycles]
+        signals.append(fft.irfft(passed, n_times)[:, pad:-pad])
+    return signals, currents
 
 
 def trial_fourier(
