@@ -17,7 +17,6 @@ from channel_delays import with_delays
 from scipy import signal
 
 import mne_nlgc
-from mne_nlgc import simulation
 
 ALPHA, RATE, LINK = 0.05, 50, (5, 17)
 PLAIN = {"channel_delays": None, "verbose": "error"}  # the delays are removed once
@@ -65,23 +64,28 @@ def real_trials(raws, n_runs, rng):
             yield f"{measure}: 0 in real interval", row.ci_low <= 0 <= row.ci_high
 
 
-def intervals(n_runs):
+def linked_sources(coupling, n_times, rng):
+    sources = signal.lfilter([1], [1, -0.5, 0.6], rng.normal(size=(2, n_times)))
+    sources[1, 2:] += coupling * sources[0, :-2]
+    return sources
+
+
+def intervals(n_runs, rng):
     """Yield the name of an interval, and whether it covers the truth."""
-    head = simulation.make_template_head(picks="mag", spacing="ico3")
-    forward = mne.pick_channels_forward(head.forward, head.info.ch_names[::3])
-    pool = simulation.simulate_network(
-        forward,
-        patches="ico0",
-        links=[LINK],
-        n_epochs=40 * (n_runs + 1),
-        duration=2,
-        random_state=10,
-    ).inst
-    codes = np.tile([1, 2], 20)
-    first, *runs = (
-        as_epochs(data * np.where(codes == 1, 1, 0.7)[:, None, None], pool.info, codes)
-        for data in np.split(pool.get_data(), n_runs + 1)
-    )
+    forward = mne.convert_forward_solution(motor_head().forward, force_fixed=True)
+    patches = mne_nlgc.make_patches(forward, patches="ico0")
+    gain = forward["sol"]["data"]
+    fields = [gain[:, patches.members[p]] @ patches.eigenmodes[p][0] for p in LINK]
+    fields = np.transpose(fields) / np.linalg.norm(fields, axis=1)
+    info, codes = mne.create_info(forward.ch_names, RATE, "eeg"), np.tile([1, 2], 20)
+
+    def record():
+        loudness = np.repeat(np.where(codes == 1, 1, 0.7), 100)
+        data = fields @ (loudness * linked_sources(0.5, 4000, rng))
+        data += 0.5 * rng.normal(size=data.shape)
+        return as_epochs(1e-5 * np.array(np.hsplit(data, 40)), info, codes)
+
+    first, *runs = (record() for _ in range(n_runs + 1))
     flow = mne_nlgc.compute_flow(first, forward, patches="ico0", **PLAIN)
     for measure in ("flow", "coupling"):
         trials = [flow.apply(epochs, measure=measure, **PLAIN) for epochs in runs]
@@ -114,8 +118,7 @@ def leaking_links(n_runs, rng):
     gain = np.linalg.qr(rng.normal(size=(10, 2))).Q @ [[1, 0.8], [0, 0.6]]
 
     def record(coupling):
-        sources = signal.lfilter([1], [1, -0.5, 0.6], rng.normal(size=(2, 6000)))
-        sources[1, 2:] += coupling * sources[0, :-2]
+        sources = linked_sources(coupling, 6000, rng)
         return gain @ sources + 0.3 * rng.normal(size=(10, 6000))
 
     con = mne_nlgc.compute_nlgc_array(record(0.5), gain, 0.09, [0, 1], order=3)
@@ -126,7 +129,7 @@ def main():
     args = make_parser(__doc__).parse_args()
     people, n_runs = (PEOPLE[:2], 3) if args.quick else (PEOPLE, 20)
     rng, n_total = np.random.default_rng(10), n_runs * len(people)
-    outcomes = [*intervals(n_total)]
+    outcomes = [*intervals(n_total, rng)]
     outcomes += confirmations("leakage", leaking_links(4 * n_total, rng))
     for person in people:
         raws = [read_aligned(person, run) for run in RUNS]

@@ -4,8 +4,8 @@ Both measure the lagged coupling of all pairs of 84 patches in every trial of 4 
 64 channels of real EEG, and test two conditions with 999 permutations. The peer takes
 two components a patch from MNE's LCMV filters, the multivariate interaction measure
 from mne-connectivity's spectral_connectivity_time, and SciPy's permutation test. Its
-connectivity is timed for 1 and 20 pairs, and extrapolated to all. The trials are 30 real
-ones, each used many times with new random phases.
+connectivity is timed for 1 and 20 pairs, and extrapolated to all. The trials are 30
+real ones, each used many times with new random phases.
 """
 
 import resource

@@ -109,7 +109,7 @@ def retest(filters: Filters, recording: Recording) -> Retest:
 def _lagged_coherence(blocks: np.ndarray) -> np.ndarray:
     """Return each block's part in the signed lagged coherence, (n_blocks, n_freqs).
 
-    It does not change when the two signals are mixed (Pascual-Marqui, 2007).
+    It does not change when the two signals are mixed.
     """
     return blocks[..., 0, 1].imag / _real_size(blocks)
 
