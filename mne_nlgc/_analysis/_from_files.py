@@ -14,7 +14,7 @@ from .._anatomy._conductor import Conductor
 from .._anatomy._fsaverage import SUBJECT, find_subjects_dir
 from .._anatomy._labels import HEMIS
 from .._anatomy._montage import Positions
-from .._anatomy._montage_file import read_montage, set_positions
+from .._anatomy._montage_file import coordinate_file, read_montage, set_positions
 from .._anatomy._subjects import subject_folder
 from .._results._rois import read_annotation
 from .._utils._checks import check_choice
@@ -89,6 +89,7 @@ class InputFiles:
             parts = [once(_digest, path, self.bids_root) for path in recordings]
             subject = once(_read_subject, self.forward) if self.forward else SUBJECT
             files = [self.forward, self.noise_cov, self.montage]
+            files += filter(None, [coordinate_file(self.montage)])
             if folder := find_subjects_dir(subject, options.get("subjects_dir")):
                 atlases = filter(None, ("aparc", _annotation(options)))
                 names = [f"{hemi}.{atlas}.annot" for atlas in atlases for hemi in HEMIS]

@@ -58,6 +58,15 @@ def read_montage(montage: str | Path) -> Positions:
     return head_positions(mne.channels.read_custom_montage(montage))
 
 
+def coordinate_file(montage: str | Path | None) -> Path | None:
+    """Return the coordsystem.json that BIDS puts beside an electrodes.tsv, if any."""
+    if not isinstance(montage, Path):
+        return None
+    stem = montage.stem.removesuffix("electrodes")
+    path = montage.with_name(f"{stem}coordsystem.json")
+    return path if path.exists() else None
+
+
 def set_positions(info: mne.Info, electrodes: Positions) -> None:
     """Replace the positions of the EEG channels, and leave a digitised head alone."""
     channels = [
@@ -82,9 +91,8 @@ def set_positions(info: mne.Info, electrodes: Positions) -> None:
 
 def _to_head_axes(electrodes: Positions, path: Path) -> Positions:
     """Turn a table's positions as its landmarks, or its coordsystem.json, say."""
-    sidecar = path.with_name(re.sub(r"electrodes$", "coordsystem.json", path.stem))
     about = {}
-    if sidecar.suffix == ".json" and sidecar.exists():
+    if sidecar := coordinate_file(path):
         try:
             about = dict(json.loads(sidecar.read_bytes()))
         except (TypeError, ValueError) as error:

@@ -12,6 +12,7 @@ from ._delays import ChannelDelays
 from ._names import match_names
 from ._pipeline import Prepared, prepare_stretches
 from ._positions import check_head_position
+from ._screening import check_scales
 from ._segments import Instance, Stretch, as_list
 from ._settings import Settings
 from ._whitening import Sensors
@@ -52,9 +53,11 @@ def prepare_other(
             check_head_position(item.info, head, channels)
         if not isinstance(item, mne.BaseEpochs):
             settings = replace(settings, tmin=None, tmax=None)
-    return prepare_stretches(
+    prepared = prepare_stretches(
         inst, sensors, settings, channel_delays=channel_delays, overlap=overlap
     )
+    check_scales([stretch for stretch, _ in prepared], channels)
+    return prepared
 
 
 def kept_epochs(inst: Any) -> list[mne.BaseEpochs]:

@@ -4,7 +4,7 @@ Both are judged by the covariance that the head model expects between the channe
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import mne
@@ -21,6 +21,10 @@ from ._segments import Stretch
 _NOT_BRAIN = re.compile(
     r"eog|e[ck]g|emg|(?<![a-z])([lr]oc|[hv]eo[lru]?|[ils]o\d|eyes?|chin|resp)(?![a-z])",
     re.IGNORECASE,
+)
+_FAULT = (
+    "far larger or smaller than the other channels predict, as with a wrong unit or "
+    "gain, or a signal that is not the brain's"
 )
 _BAND = (2.0, 25.0)  # Hz; above drift, and below most of the muscles' power
 _SLOW = 4.0  # Hz, below which blinks have their power
@@ -51,27 +55,15 @@ def screen_channels(
     """
     names, types = np.array(list(channels)), np.array(list(channels.values()))
     mistyped = (types == "eeg") & [bool(_NOT_BRAIN.search(name)) for name in names]
-    faulty = np.zeros(len(names), bool)
-    expected = gain @ gain.T
-    for run in sorted({stretch.run for stretch in stretches}):
-        freqs, spectra = _window_spectra([s for s in stretches if s.run == run])
-        for kind in ("mag", "grad", "eeg"):
-            rows = np.flatnonzero((types == kind) & ~mistyped & (np.diag(expected) > 0))
-            if len(rows) < _MIN_CHANNELS or not len(freqs):
-                continue
-            model = expected[np.ix_(rows, rows)]
-            large = rows[_too_large(spectra[rows], model, kind == "eeg")]
-            rows = np.setdiff1d(rows, large)
-            sizes = _amplitudes(spectra[rows]) / np.sqrt(np.diag(expected)[rows])
-            faulty[large] = faulty[rows[_too_small(sizes)]] = True
-            rows = rows[~faulty[rows]]
-            if kind == "eeg" and run == stretches[0].run and len(rows) >= _MIN_CAP:
-                data = spectra[rows] - spectra[rows].mean(axis=0)
-                _check_order(data, gain[rows] - gain[rows].mean(axis=0))
-                if 2 * len(standard_positions(list(names[rows]))) < len(rows):
-                    _check_front(
-                        data[..., freqs <= _SLOW], locations(info, list(names[rows]))
-                    )
+    faulty, expected = np.zeros(len(names), bool), gain @ gain.T
+    for run, (freqs, spectra) in enumerate(_run_spectra(stretches)):
+        faulty |= _out_of_scale(spectra, np.where(mistyped, "misc", types), expected)
+        eeg = (types == "eeg") & ~mistyped & ~faulty
+        if run == 0 and eeg.sum() >= _MIN_CAP:
+            data = spectra[eeg] - spectra[eeg].mean(axis=0)
+            _check_order(data, gain[eeg] - gain[eeg].mean(axis=0))
+            if 2 * len(standard_positions(cap := list(names[eeg]))) < len(cap):
+                _check_front(data[..., freqs <= _SLOW], locations(info, cap))
     if mistyped.any():
         warn(
             f"Leaving out {name_some(list(names[mistyped]), 20)}: typed as EEG, but "
@@ -79,11 +71,37 @@ def screen_channels(
         )
     if faulty.any():
         warn(
-            f"Leaving out {name_some(list(names[faulty]), 20)}: far larger or smaller "
-            "than the other channels predict, as with a wrong unit or gain, or a "
-            "signal that is not the brain's. Correct them, or add them to info['bads']."
+            f"Leaving out {name_some(list(names[faulty]), 20)}: {_FAULT}. Correct "
+            "them, or add them to info['bads']."
         )
     return ~(mistyped | faulty)
+
+
+@single_thread()
+def check_scales(stretches: Sequence[Stretch], channels: dict[str, str]) -> None:
+    """Warn of channels that are out of scale, in data from which none may be left out.
+
+    Without a head model, each channel is predicted by the mean of the others at most.
+    """
+    names, types = np.array(list(channels)), np.array(list(channels.values()))
+    faulty = np.zeros(len(names), bool)
+    for _, spectra in _run_spectra(stretches):
+        faulty |= _out_of_scale(spectra, types, np.eye(len(names)))
+    if faulty.any():
+        warn(
+            f"The filters need {name_some(list(names[faulty]), 20)}, which in these "
+            f"data are {_FAULT}. Correct them, or fit again without them."
+        )
+
+
+def _run_spectra(
+    stretches: Sequence[Stretch],
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield `_window_spectra` of each recording that has frequencies in the band."""
+    for run in sorted({stretch.run for stretch in stretches}):
+        freqs, spectra = _window_spectra([s for s in stretches if s.run == run])
+        if len(freqs):
+            yield freqs, spectra
 
 
 def _window_spectra(stretches: Sequence[Stretch]) -> tuple[np.ndarray, np.ndarray]:
@@ -109,6 +127,22 @@ def _window_spectra(stretches: Sequence[Stretch]) -> tuple[np.ndarray, np.ndarra
 def _amplitudes(spectra: np.ndarray) -> np.ndarray:
     """Return each channel's amplitude in its median window, which no blink moves."""
     return np.median(np.linalg.norm(spectra, axis=2), axis=1)
+
+
+def _out_of_scale(
+    spectra: np.ndarray, types: np.ndarray, model: np.ndarray
+) -> np.ndarray:
+    """Return a mask of the MEG and EEG channels that are too large or too small."""
+    found, variances = np.zeros(len(types), bool), np.diag(model)
+    for kind in ("mag", "grad", "eeg"):
+        rows = np.flatnonzero((types == kind) & (variances > 0))
+        if len(rows) >= _MIN_CHANNELS:
+            own = model[np.ix_(rows, rows)]
+            found[rows[_too_large(spectra[rows], own, kind == "eeg")]] = True
+            rows = rows[~found[rows]]
+            sizes = _amplitudes(spectra[rows]) / np.sqrt(variances[rows])
+            found[rows[_too_small(sizes)]] = True
+    return found
 
 
 def _too_large(spectra: np.ndarray, model: np.ndarray, is_eeg: bool) -> list[int]:
@@ -141,8 +175,10 @@ def _too_large(spectra: np.ndarray, model: np.ndarray, is_eeg: bool) -> list[int
         count
         for count, (before, after) in enumerate(pairwise(worst), 1)
         if before > _TOO_LARGE * after
-        or before > _AMPLIFIED * after
-        and _shared(spectra[removed[count - 1]], spectra[rows]) > _SHARED
+        or (
+            before > _AMPLIFIED * after
+            and _shared(spectra[removed[count - 1]], spectra[rows]) > _SHARED
+        )
     ]
     return removed[: max(counts, default=0)]
 

@@ -250,7 +250,7 @@ def _plain_metadata(metadata: Any) -> str:
     """Return a table as mne-connectivity writes it, if it could."""
     try:
         return metadata.reset_index().to_json(orient="records", date_format="iso")
-    except (AttributeError, ValueError):
+    except (AttributeError, OverflowError, ValueError):
         return "[]"
 
 

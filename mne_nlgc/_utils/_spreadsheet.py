@@ -110,7 +110,7 @@ def _decode(path: Path) -> str:
     if content.startswith(_WORKBOOKS):
         raise ValueError(f"{path} is a workbook. Save its sheet as CSV, and give that.")
     encodings = [name for mark, name in _MARKS.items() if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:200]:
+    if not encodings and content[:200].count(0) > 1:
         little = content[1::2].count(0) > content[::2].count(0)
         encodings = ["utf-16-le" if little else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:

@@ -72,6 +72,9 @@ def test_the_result_is_that_of_the_other_channels(cap, eeg):
     raw.info["bads"] = ["T7", "VEOG"]
     clean = compute_flow(raw, forward, patches="ico0", n_permutations=0)
     assert_allclose(flow.get_data(), clean.get_data())
+    raw.apply_function(lambda x: 1e3 * x, "Cz")
+    with pytest.warns(RuntimeWarning, match="filters need 'Cz', which in these data"):
+        flow.apply(mne.make_fixed_length_epochs(raw, 2.0))
 
 
 def test_a_shuffled_or_turned_cap_is_noticed(cap, gain, eeg):
