@@ -34,7 +34,11 @@ LOOSE = 0.05
 TIGHT_GAIN, LOOSE_GAIN, PARTNER_GAIN = 35.0, 80.0, 20.0
 #: Signals whose worth is below the first are dropped together, below the second singly.
 DROP_TOGETHER, DROP_SINGLY = 10.0, 60.0
-MAX_STEPS = 15
+#: Gains for which a signal is moved: if that may change a reported link, and if not.
+LINKED_MOVE_GAIN, MOVE_GAIN = 2.0, 15.0
+#: A new signal that costs at most this much more is placed again before it is judged.
+NEAR_MISS = 15.0
+MAX_STEPS = 15  # of a trial fit, which only has to rank two models
 
 
 class Search:
@@ -97,7 +101,7 @@ class Search:
         trial.best = self._fit(network)
         trial.cost = self.cost_of(trial.best)
         trial.relink(3)
-        if self.cost <= trial.cost < self.cost + 15 and trial.reanchor():
+        if self.cost <= trial.cost < self.cost + NEAR_MISS and trial.reanchor():
             trial.relink()
         return self._keep(trial.best, trial.cost)
 
@@ -156,12 +160,9 @@ class Search:
             old, evidence = anchors[signal], weigh(self.best.curvature, signal)
             best = evidence.best()
             gain = evidence.at(*best) - evidence.at(old.patch, old.looseness)
-            # A small gain is worth a fit only where it may change a reported link.
             tight = min(best[1], old.looseness) <= LOOSE
-            if (
-                gain > (2 if tight and linked[signal] else 15)
-                and (old, *best) not in self.refused
-            ):
+            needed = LINKED_MOVE_GAIN if tight and linked[signal] else MOVE_GAIN
+            if gain > needed and (old, *best) not in self.refused:
                 moves.append((gain, signal, make_anchor(self.problem, *best)))
         moves.sort(key=lambda move: -move[0])
         # Changes of looseness alone nearly always work, and go first.

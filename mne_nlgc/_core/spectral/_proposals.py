@@ -15,6 +15,8 @@ BASE_LAGS = 2
 PARTNER_MODES = 6
 #: Log-likelihood that a signal of the first model must promise.
 MIN_GAIN = 25.0
+#: Cosine above which two proposed fields are taken for one source.
+MAX_OVERLAP = 0.4
 CHAMPAGNE_STEPS = 80
 
 
@@ -128,7 +130,7 @@ def find_signals(
         overlap = (
             np.abs(metric[chosen] @ fields[index]) / length[chosen] / length[index]
         )
-        if len(chosen) < n_wanted and np.all(overlap < 0.4):
+        if len(chosen) < n_wanted and np.all(overlap < MAX_OVERLAP):
             chosen.append(index)
     looseness = LOOSENESS[-1] if loose else 0
     return [
