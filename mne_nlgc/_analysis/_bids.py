@@ -59,6 +59,14 @@ def find_bids_recordings(root: Path) -> dict[Path, dict[str, str]]:
         for stem, path in others.items()
         if stem not in stems and stem.name.endswith(("_eeg", "_meg"))
     }
+    # A description without data, unless it is one for several runs
+    parts = [{*path.stem.split("_")} for path in found]
+    found |= {
+        path
+        for path in root.glob("sub-*/**/[em]eg/*_[em]eg.json")
+        if not _NO_RECORDING.search(f"{path.stem}.")
+        and not any(map({*path.stem.split("_")}.issubset, parts))
+    }
     return {path: _entities(path.relative_to(root)) for path in sorted(found, key=str)}
 
 
@@ -67,6 +75,11 @@ def read_bids(path: Path, root: Path) -> Any:
     mne_bids = _mne_bids()
     with reading(path, "a raw or epoched recording in BIDS"):
         warnings.filterwarnings("ignore", _HARMLESS)
+        if path.suffix == ".json":
+            raise ValueError("it describes a recording whose data file is missing.")
+        if path.suffix == ".fif" and mne.what(path) == "epochs":
+            warn("mne-bids cannot read epochs from FIF, so no sidecar file is used.")
+            return mne.read_epochs(path, preload=False)
         named, options = _bids_path(path, root), reader_options(path)
         try:
             inst = mne_bids.read_raw_bids(named, dict(options))

@@ -50,13 +50,12 @@ def standard_positions(ch_names: Sequence[str]) -> Positions:
     return found if posterior or 2 * len(found) > len(ch_names) else {}
 
 
-def biosemi_positions(ch_names: Sequence[str]) -> Positions:
-    """Return the positions of channels that are named as all the wires of a cap."""
-    wires = [name for name in ch_names if _wire(name)]
+def biosemi_cap(ch_names: Sequence[str]) -> Positions:
+    """Return the electrodes of a cap, if the channels are named as all its wires."""
+    wires = sorted(filter(None, map(_wire, ch_names)))
     montage = builtin_montage(f"biosemi{len(wires)}")
-    if not montage or sorted(map(_wire, wires)) != list(range(1, len(wires) + 1)):
-        return {}
-    return match_numbers(wires, head_positions(montage))
+    is_whole = wires == list(range(1, len(wires) + 1))
+    return head_positions(montage) if montage and is_whole else {}
 
 
 def match_electrodes(

@@ -17,8 +17,8 @@ from ._montage import (
     builtin_montage,
     head_positions,
     match_electrodes,
-    match_numbers,
 )
+from ._placement import place_by_number
 
 _TABLES = (".csv", ".tsv", ".txt")
 _NAME_COLUMNS = ("name", "label", "labels", "channel", "chname", "electrode")
@@ -76,7 +76,7 @@ def set_positions(info: mne.Info, electrodes: Positions) -> None:
     ]
     names = [channel["ch_name"] for channel in channels]
     found = max(
-        match_electrodes(names, electrodes), match_numbers(names, electrodes), key=len
+        match_electrodes(names, electrodes), place_by_number(names, electrodes), key=len
     )
     if 2 * len(found) <= min(len(names), len(electrodes)):
         raise ValueError(

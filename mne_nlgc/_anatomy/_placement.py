@@ -17,7 +17,13 @@ from .._utils._logging import warn
 from .._utils._wording import name_some
 from ._conductor import inner_skull, onto_scalp, scalp_distances
 from ._fsaverage import MNE_FILES, SUBJECT, head_to_mri
-from ._montage import NOSE_ALONG_X, Positions, biosemi_positions, standard_positions
+from ._montage import (
+    NOSE_ALONG_X,
+    Positions,
+    biosemi_cap,
+    match_numbers,
+    standard_positions,
+)
 
 _MIN_ELECTRODES = 5  # one more than a fit of size and position takes
 # Median distance in m from where points belong. Idealised, spherical caps reach 0.012.
@@ -55,11 +61,7 @@ def place_electrodes(info: mne.Info) -> tuple[Positions, str]:
         for name, channel in zip(names, channels)
         if np.isfinite(position := channel["loc"][:3]).all() and position.any()
     }
-    to_mri = head_to_mri()
-    standard = {
-        name: apply_trans(to_mri, position)
-        for name, position in standard_positions(names).items()
-    }
+    standard = _standard_places(names)
     if len(own) >= max(_MIN_ELECTRODES, len(standard) / 2):
         if placed := _fit_cap(own, standard):
             if astray := [name for name in own if name not in placed]:
@@ -75,7 +77,9 @@ def place_electrodes(info: mne.Info) -> tuple[Positions, str]:
         if len(standard) < _MIN_ELECTRODES:
             raise ValueError(problem)
         warn(f"{problem} They are now placed by their names.")
-    elif not standard and (placed := _fit_cap(biosemi_positions(names), {})):
+    elif not standard and (
+        placed := _fit_cap(place_by_number(names, biosemi_cap(names)), {})
+    ):
         warn(
             "The channels are named as BioSemi's wires, and are taken to lie in its "
             f"standard cap, biosemi{len(placed)}. Set the montage if they did not."
@@ -94,14 +98,27 @@ def place_electrodes(info: mne.Info) -> tuple[Positions, str]:
     return standard, "the standard 10-05 positions of the channels' names"
 
 
+def place_by_number(ch_names: list[str], cap: Positions) -> Positions:
+    """Do as `match_numbers`, with the cap placed as its own names say, if they do.
+
+    The channels' names cannot tell that later, and nor can the scalp's round shape.
+    """
+    found = match_numbers(ch_names, cap)
+    if found and 2 * len(standard := _standard_places(list(cap))) > len(cap):
+        to_head = np.linalg.inv(head_to_mri())
+        fitted = onto_scalp(_fit_cap(cap, standard))  # where no later fit moves it
+        if len(fitted) == len(cap):
+            turned = {name: apply_trans(to_head, at) for name, at in fitted.items()}
+            return match_numbers(ch_names, turned)
+    return found
+
+
 def far_from_names(electrodes: Positions) -> Positions:
     """Return the standard place of each electrode that lies far from that of its name.
 
     Both are on the template's scalp, in its MRI coordinates.
     """
-    to_mri = head_to_mri()
-    standard = standard_positions(list(electrodes))
-    usual = onto_scalp({name: apply_trans(to_mri, at) for name, at in standard.items()})
+    usual = onto_scalp(_standard_places(list(electrodes)))
     return {
         name: place
         for name, place in usual.items()
@@ -150,6 +167,12 @@ def fit_head(info: mne.Info) -> tuple[np.ndarray, float, str]:
             "points and their unit (info['dig']), or pass a forward model."
         )
     return fit.trans["trans"], scale, f"scaled by {scale:.2f} to fit {basis}"
+
+
+def _standard_places(ch_names: list[str]) -> Positions:
+    """Return `standard_positions` in the template's MRI coordinates."""
+    to_mri, found = head_to_mri(), standard_positions(ch_names)
+    return {name: apply_trans(to_mri, at) for name, at in found.items()}
 
 
 def _fit_cap(cap: Positions, standard: Positions) -> Positions:

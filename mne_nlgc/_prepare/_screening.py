@@ -23,8 +23,8 @@ _NOT_BRAIN = re.compile(
     re.IGNORECASE,
 )
 _FAULT = (
-    "far larger or smaller than the other channels predict, as with a wrong unit or "
-    "gain, or a signal that is not the brain's"
+    "far from what the other channels predict, as with a wrong unit or gain, or a "
+    "signal that is not the brain's"
 )
 _BAND = (2.0, 25.0)  # Hz; above drift, and below most of the muscles' power
 _SLOW = 4.0  # Hz, below which blinks have their power
@@ -35,6 +35,7 @@ _NOISE = 0.05  # share of a channel's variance that is taken to be its own
 _TOO_LARGE = 7.0  # times the next channel; noisy ones in real EEG had up to 4.7
 _AMPLIFIED = 4.0  # the same for one that is no noise; real EEG had under 3
 _SHARED = 0.4  # of a channel's power, found in the others; noisy ones had under 0.2
+_PEAKED = 11.0  # peak over mean power in a window; real EEG had 9 at most, an ECG 13
 _TOO_SMALL = 20.0  # times under the next; a reference's neighbours are not so quiet
 _ROUNDING = 1e-10  # of the usual amplitude, under which a channel is flat
 _STRUCTURE = 0.2  # root mean square correlation that sensor noise does not reach
@@ -149,7 +150,8 @@ def _too_large(spectra: np.ndarray, model: np.ndarray, is_eeg: bool) -> list[int
     """Return the channels without which the rest predict each other far better.
 
     The brain's fields are smooth, so they leave no wide gap between one channel's error
-    of prediction and the next. No EEG reference changes these errors.
+    of prediction and the next. No EEG reference changes these errors. An error
+    that has a spike in most seconds, and that no other channel shares, is a heart's.
     """
     precision = np.linalg.inv(model + _NOISE * np.diag(np.diag(model)))
     if is_eeg:  # any signal may be common to all channels
@@ -159,13 +161,15 @@ def _too_large(spectra: np.ndarray, model: np.ndarray, is_eeg: bool) -> list[int
         spectra = spectra - middle
     errors, rows = np.tensordot(precision, spectra, 1), np.arange(len(spectra))
     sizes = _amplitudes(spectra) / np.sqrt(np.diag(model))
-    removed, worst = [], []
+    removed, worst, peaked = [], [], []
     for _ in range(np.count_nonzero(sizes) // 2 + 1):
         scores = _amplitudes(errors) / np.sqrt(np.diag(precision))
         # A large channel spoils its neighbours' predictions too, but not their size.
         index = np.argmax(scores * sizes[rows])
         removed.append(rows[index])
         worst.append(scores.max())
+        if is_eeg and _peakedness(errors[index]) > _PEAKED:
+            peaked.append(rows[index])
         rest = rows != rows[index]
         weights = precision[rest, index] / precision[index, index]
         errors = errors[rest] - weights[:, None, None] * errors[index]
@@ -180,7 +184,15 @@ def _too_large(spectra: np.ndarray, model: np.ndarray, is_eeg: bool) -> list[int
             and _shared(spectra[removed[count - 1]], spectra[rows]) > _SHARED
         )
     ]
-    return removed[: max(counts, default=0)]
+    hearts = [row for row in peaked if _shared(spectra[row], spectra[rows]) < _SHARED]
+    return removed[: max(counts, default=0)] + hearts
+
+
+def _peakedness(spectra: np.ndarray) -> float:
+    """Return the envelope's peak over its mean power, in a channel's median window."""
+    power = np.abs(np.fft.ifft(spectra, 2 * spectra.shape[1])) ** 2
+    mean = power.mean(axis=1).clip(np.finfo(float).tiny)
+    return np.median(power.max(axis=1) / mean)
 
 
 def _too_small(sizes: np.ndarray) -> np.ndarray:

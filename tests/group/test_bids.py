@@ -106,6 +106,7 @@ def test_no_recording_vanishes_or_stops_another(bare_eeg, tmp_path):
         "sub-06/eeg/sub-06_task-a_eeg.eeg": "without its header",
         "sub-07/eeg/sub-07_task-a_eeg.edf": "Fetch it first",
         "sub-08/eeg/sub-08_task-a_eeg.edf": "at least 5 EEG.*any channels.tsv",
+        "sub-09/eeg/sub-09_task-a_eeg.json": "data file is missing",
     }
     paths = [root / name for name in problems]
     for path in paths:
@@ -115,11 +116,13 @@ def test_no_recording_vanishes_or_stops_another(bare_eeg, tmp_path):
         shutil.copy(paths[0], path)
     paths[6].symlink_to("absent.edf")
     raw.copy().pick(range(3)).export(paths[7])
+    for path in (paths[8], paths[0].with_suffix(".json")):
+        path.write_text("{}")
     events = paths[0].with_name("sub-01_task-a_events.tsv")
     events.write_text("onset\tduration\ttrial_type\n20\t2\tBAD_blink\n")
     summary = run_study(root, tmp_path / "out", **OPTIONS)
-    assert list(summary["subject"]) == [f"0{n}" for n in range(1, 9)]
-    assert list(summary["outcome"]) == ["computed"] + ["failed"] * 7
+    assert list(summary["subject"]) == [f"0{n}" for n in range(1, 10)]
+    assert list(summary["outcome"]) == ["computed"] + ["failed"] * 8
     for message, pattern in zip(summary["message"], problems.values()):
         assert re.search(pattern, message), message
     settings = read_nlgc(tmp_path / "out" / summary["flow_result"][0]).settings
@@ -138,6 +141,9 @@ def test_trials_and_electrodes_without_a_coordinate_system(bare_eeg, tmp_path):
         epochs = read_bids(path, tmp_path)
     assert epochs.get_data().shape == (10, 2, 200)
     assert list(epochs.info["chs"][1]["loc"][:3]) == [4, 5, 6]
+    epochs.save(path := path.with_suffix(".fif"), verbose="error")
+    with pytest.warns(RuntimeWarning, match="no sidecar file is used"):
+        assert_allclose(read_bids(path, tmp_path).get_data(), epochs.get_data(), 1e-6)
 
 
 def test_the_motor_recordings(data_dir, tmp_path):

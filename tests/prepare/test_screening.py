@@ -59,13 +59,23 @@ def test_a_wrong_gain_goes_sooner_than_noise(cap, gain, eeg):
     assert not left_out([data], cap.head.info, gain)
 
 
+def test_a_heart_goes_and_an_evoked_response_stays(cap, gain, eeg):
+    beats = np.exp(-(((np.arange(2000) % 80 - 40) / 1.5) ** 2))
+    data = eeg.copy()
+    data[6] = 1e-4 * beats
+    with pytest.warns(RuntimeWarning, match="not the brain's"):
+        assert left_out([data], cap.head.info, gain) == {6}
+    field = gain[:, gain[6].argmax()] / gain[6].max()
+    assert not left_out([eeg + 1e-4 * np.outer(field, beats)], cap.head.info, gain)
+
+
 def test_the_result_is_that_of_the_other_channels(cap, eeg):
     raw = mne.io.RawArray(eeg.copy(), cap.head.info.copy())
     raw.apply_function(lambda x: 1e6 * x, "T7").rename_channels({"Fp1": "VEOG"})
     forward = fit_template_head(raw.info).forward
     with (
         pytest.warns(RuntimeWarning, match="Leaving out 'VEOG': typed as EEG"),
-        pytest.warns(RuntimeWarning, match="Leaving out 'T7': far larger"),
+        pytest.warns(RuntimeWarning, match="Leaving out 'T7': far from"),
     ):
         flow = compute_flow(raw, forward, patches="ico0", n_permutations=0)
     assert flow.settings["assumed"]["faulty_channels"] == ["T7", "VEOG"]
