@@ -31,12 +31,11 @@ from ._channels import (
     report_lost,
 )
 from ._edf import recorded_filters
-from ._flat import without_flat_spans
 from ._forward import check_forward, check_gain, normal_gain
 from ._reference import without_derivations
 from ._screening import screen_channels
 from ._segments import Instance, Stretch, array_stretch, find_stretches, list_instances
-from ._survey import survey
+from ._survey import survey, without_flat_spans
 
 #: The last arguments of `choose_band`: fmin, fmax, sfreq and common_rate.
 BandOptions = tuple[float | None, float | None, float | None, bool]

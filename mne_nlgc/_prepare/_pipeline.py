@@ -19,7 +19,6 @@ from ._baseline import without_brain_noise
 from ._delays import ChannelDelays, align_channels, fitted_option
 from ._eigenmodes import with_eigenmodes
 from ._evoked import decide_evoked, group_trials, independent_trials, subtract_evoked
-from ._flat import without_flat_spans
 from ._inputs import Inputs, array_stretches, mne_inputs
 from ._reference import check_no_derivations
 from ._roughness import check_one_reference
@@ -33,7 +32,7 @@ from ._segments import (
 )
 from ._settings import Settings
 from ._spectrum import estimate_spectrum, find_lines, remove_drift, remove_lines
-from ._survey import survey
+from ._survey import survey, without_flat_spans
 from ._whitening import Sensors, make_sensors
 
 _MIN_LENGTH = 8  # samples in a segment

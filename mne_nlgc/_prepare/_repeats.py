@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft, ndimage
 
 from .._utils._logging import logger, warn
 from ._segments import Stretch
@@ -20,13 +21,23 @@ _N_PAIRS = 20  # on which a clock is checked
 _MIN_AGREEMENT = 0.4  # in correlation; a decimated copy can be half a sample off
 _MAINS_PERIOD = 0.1  # s; a shift by this keeps the phase of 50 and of 60 Hz
 _NEGLIGIBLE = 0.05  # share of the samples
+# For copies that are only warned of
+_RATE = 200.0  # Hz, above which the search is thinned
+_COPY = (24, 128)  # the fewest and the most samples that are sought
+_N_PROBES = 20
+_SAME_SIGNS = 0.6  # a copy that is half a sample off has about 0.7
+_DEVIATIONS = 7.0  # above the other shifts, which a rhythm or line noise makes vary
 
 
 class _Timelines:
     """Which timeline each stretch lies on, and its start there in s."""
 
-    def __init__(self, n_stretches: int) -> None:
-        self.line, self.start = np.arange(n_stretches), np.zeros(n_stretches)
+    def __init__(
+        self, stretches: Sequence[Stretch], sketches: Sequence[np.ndarray]
+    ) -> None:
+        self.line, self.start = np.arange(len(stretches)), np.zeros(len(stretches))
+        _join_copies(stretches, sketches, self)
+        _join_by_clock(stretches, sketches, self)
 
     def join(self, first: int, second: int, lag: float) -> None:
         """Record that ``second`` starts ``lag`` s after ``first``."""
@@ -43,9 +54,7 @@ def count_once(
     whole_trials: bool = False,
 ) -> list[Stretch]:
     """Return stretches that share no sample; ``whole_trials`` only drops trials."""
-    timelines = _Timelines(len(stretches))
-    _join_copies(stretches, sketches, timelines)
-    _join_by_clock(stretches, sketches, timelines)
+    timelines = _Timelines(stretches, sketches)
     if len(set(timelines.line)) == len(stretches):
         return stretches
     chosen, trials = dict(enumerate(stretches)), defaultdict(list)
@@ -78,9 +87,7 @@ def on_one_clock(
     stretches: list[Stretch], sketches: Sequence[np.ndarray]
 ) -> list[Stretch]:
     """Return the stretches, with onsets by which they overlap only if the data do."""
-    timelines = _Timelines(len(stretches))
-    _join_copies(stretches, sketches, timelines)
-    _join_by_clock(stretches, sketches, timelines)
+    timelines = _Timelines(stretches, sketches)
     apart = 2 * sum(stretch.n_times / stretch.sfreq for stretch in stretches)
     onsets = timelines.line * apart + timelines.start
     return [replace(own, onset=onset) for own, onset in zip(stretches, onsets)]
@@ -247,3 +254,54 @@ def _outside(stretch: Stretch, covered: np.ndarray) -> Iterator[Stretch]:
         if start < first:
             yield replace(stretch.part(start, first), condition=None)
         start = max(start, last)
+
+
+def warn_of_copies(
+    stretches: Sequence[Stretch], sketches: Sequence[np.ndarray]
+) -> None:
+    """Warn if two of some short probes of the data recur elsewhere in them.
+
+    Such copies were glued together, or filtered since, and cannot be taken out.
+    """
+    step = max(int(min(stretch.sfreq for stretch in stretches) // _RATE), 1)
+    parts = [_smooth(sketch, step) for sketch in sketches]
+    lengths = np.array([part.shape[1] for part in parts])
+    size = min(int(np.median(lengths)) // 4, _COPY[1])
+    if size < _COPY[0]:
+        return
+    signs = _signs(np.hstack(parts))
+    n_times, n_fft = signs.shape[1], fft.next_fast_len(signs.shape[1], real=True)
+    spectrum = fft.rfft(signs, n_fft)
+    starts = np.cumsum(lengths) - lengths
+    trials = starts[[stretch.condition is not None for stretch in stretches]]
+    n_found = 0
+    # Steps of the golden ratio fall on all parts of trials of any length.
+    for at in (np.arange(_N_PROBES) * 0.618034 % 1 * (n_times - size)).astype(int):
+        probe = fft.rfft(signs[:, at : at + size], n_fft)
+        match = fft.irfft(np.sum(spectrum * probe.conj(), axis=0), n_fft)
+        match /= size * len(signs)
+        match[max(at - size // 4, 0) : at + size // 4] = 0  # the probe itself
+        # An evoked response recurs too, at the same time in every trial.
+        own = starts[starts.searchsorted(at, "right") - 1]
+        match[(trials[:, None] + at - own + np.arange(-3, 4)).clip(0, n_fft - 1)] = 0
+        n_found += match.max() > max(_SAME_SIGNS, _DEVIATIONS * match.std())
+    if n_found > 1:
+        warn(
+            "The same stretches of data recur, as when copies or overlapping epochs "
+            "are glued together, or are filtered without their events. Counted twice, "
+            "they give false links. Pass the original recording, or epochs that do not "
+            "overlap."
+        )
+
+
+def _smooth(sketch: np.ndarray, step: int) -> np.ndarray:
+    """Keep the slower changes, which a shift by part of a sample leaves alike."""
+    for _ in range(2):
+        sketch = ndimage.uniform_filter1d(sketch, 3 * step)
+    return sketch[:, ::step]
+
+
+def _signs(series: np.ndarray) -> np.ndarray:
+    """Return the signs of the principal components, in which no blink is loud."""
+    values, axes = np.linalg.eigh(series @ series.T)
+    return np.sign(axes[:, values >= 1e-5 * values[-1]].T @ series)

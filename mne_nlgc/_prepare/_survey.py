@@ -1,4 +1,4 @@
-"""One pass over the data, for the jumps and repeats that no header tells of."""
+"""The flat spans, jumps and repeats in the data, which no header tells of."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,11 +8,11 @@ import numpy as np
 from .._utils._logging import logger
 from .._utils._wording import count
 from ._breaks import steady_spans
-from ._echoes import warn_of_echoes
-from ._repeats import count_once, on_one_clock
+from ._repeats import count_once, on_one_clock, warn_of_copies
 from ._segments import Stretch, read_checked
 
 _N_MIXTURES = 6
+_MIN_FLAT = 0.1  # s; a live recording never stands still on all channels so long
 _BLOCK = 2**14  # samples read at once
 
 
@@ -35,8 +35,40 @@ def survey(
     kept = count_once(pieces, sketches, whole_trials=whole_trials)
     if kept is not pieces:
         sketches = [_sketch(stretch, ch_names, mixtures) for stretch in kept]
-    warn_of_echoes(kept, sketches)
+    warn_of_copies(kept, sketches)
     return kept
+
+
+def without_flat_spans(stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Split continuous data round the spans in which no channel changes."""
+    kept = []
+    for stretch in stretches:
+        if stretch.condition is not None:  # the trials of an event keep one length
+            kept.append(stretch)
+            continue
+        edges = [0, *_flat_spans(stretch).ravel().tolist(), stretch.n_times]
+        kept += [
+            stretch.part(start, stop)
+            for start, stop in zip(edges[::2], edges[1::2])
+            if start < stop
+        ]
+    if not kept:
+        raise ValueError(
+            "The data are flat on every channel, from start to end. Check the file, "
+            "tmin and tmax."
+        )
+    return kept
+
+
+def _flat_spans(stretch: Stretch) -> np.ndarray:
+    """Return the ranges of samples that are flat, shape (n_spans, 2)."""
+    repeats = np.zeros(stretch.n_times + 1, dtype=np.int8)  # of the sample before
+    for start in range(0, stretch.n_times - 1, _BLOCK):
+        block = stretch.read(start, min(start + _BLOCK + 1, stretch.n_times))
+        same = (block[:, 1:] == block[:, :-1]).all(axis=0)
+        repeats[start + 1 : start + block.shape[1]] = same
+    spans = np.flatnonzero(np.diff(repeats)).reshape(-1, 2) + [0, 1]
+    return spans[spans[:, 1] - spans[:, 0] >= _MIN_FLAT * stretch.sfreq]
 
 
 def _without_jumps(
