@@ -33,9 +33,9 @@ from ._hdf5 import (
 )
 from ._metadata import pack_metadata, unpack_metadata
 
-# Raise it only for a change that an older reader would misread. A new optional field
-# of a record is no such change.
-FORMAT_VERSION = 2
+# Raise it only for a change that an older reader would misread, or a part that it would
+# lose. A new optional field of a record is no such change.
+FORMAT_VERSION = 3
 _GROUP = "nlgc"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # All that reading can import and build: a file names a key, never a class.

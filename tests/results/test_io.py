@@ -19,6 +19,7 @@ from numpy.testing import assert_array_equal
 
 from mne_nlgc import NLGCConnectivity, read_nlgc
 from mne_nlgc._core._model import Withheld
+from mne_nlgc._core.flow import Filters
 from mne_nlgc._core.runtime._seal import seal
 from mne_nlgc._prepare._whitening import Sensors
 from mne_nlgc._results import _io
@@ -47,7 +48,15 @@ def assert_same(first, second):
 
 def assert_same_result(first, second):
     assert type(first) is type(second)
-    for name in ("names", "method", "settings", "fit", "patches", "sensors"):
+    for name in (
+        "names",
+        "method",
+        "settings",
+        "fit",
+        "patches",
+        "sensors",
+        "_filters",
+    ):
         assert_same(getattr(first, name, None), getattr(second, name, None))
     assert_same(first.get_data("dense"), second.get_data("dense"))
     tables = (con.to_data_frame(undirected=True) for con in (first, second))
@@ -132,6 +141,33 @@ def newest(complete):
     )
 
 
+@pytest.fixture
+def third(newest):
+    """The same with what format version 3 added."""
+    ramp = np.arange(24.0).reshape(3, 2, 1, 4) / 8
+    filters = Filters(
+        basis=np.eye(4, 2),
+        weights=ramp,
+        real=np.tile(np.eye(4), (3, 1, 1)),
+        own=ramp[..., 0],
+        level=np.array([3.0, 2, 1]),
+        bins=np.array([2, 3, 4]),
+        length=10,
+        response=ramp[..., 0, 1],
+        nodes=np.array([0, 2]),
+        pairs=np.array([[0], [1]]),
+        coherence=np.array([[0.5, 0.25, -0.125]]),
+        head=np.eye(4),
+    )
+    assert all(value is not None for value in vars(filters).values())
+    known = {"settings": newest.settings, "sensors": newest.sensors}
+    return NLGCConnectivity(newest.fit, newest.patches, filters=filters, **known)
+
+
+def test_the_current_version_comes_back(third, tmp_path):
+    assert_same_result(third, reread(third, tmp_path))
+
+
 def test_everything_comes_back(newest, tmp_path):
     newest.rename_nodes({"α": "V1"})
     newest.attrs["condition"] = "rest"
@@ -142,9 +178,9 @@ def test_everything_comes_back(newest, tmp_path):
 
 
 @pytest.mark.parametrize("version", range(1, _io.FORMAT_VERSION + 1))
-def test_every_version_is_read_whole(complete, newest, version):
+def test_every_version_is_read_whole(complete, newest, third, version):
     """A released version's file must never be written again."""
-    expected = {1: complete, 2: newest}[version]
+    expected = {1: complete, 2: newest, 3: third}[version]
     assert_same_result(expected, read_nlgc(DATA / f"version{version}-nlgc.nc"))
 
 
