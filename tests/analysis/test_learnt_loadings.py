@@ -89,20 +89,22 @@ def test_deviance_is_that_of_least_squares_when_the_signals_are_seen():
     assert_allclose(con.deviance[4, 1], 2 * (full.llf - reduced.llf), rtol=0.1)
 
 
-@pytest.mark.parametrize(
-    ("doubt", "value"), [("support", 0.5), ("lag_pvalues", 0.01), ("undirected", True)]
-)
-def test_doubts_of_the_search_withhold_a_link(learnt, monkeypatch, doubt, value):
+@pytest.mark.parametrize("doubt", [None, "support", "direction_deviance", "undirected"])
+def test_direction_is_that_of_the_search(learnt, monkeypatch, doubt):
     def doubtful(*args, search=spectral.fit_spectral, **options):
         fit = search(*args, **options)
-        getattr(fit, doubt)[[4, 1], [1, 4]] = value
+        fit.strength[4, 1] = 0
+        if doubt:
+            getattr(fit, doubt)[4, 1] = 0.5
         return fit
 
     monkeypatch.setattr(spectral, "fit_spectral", doubtful)
     con = analyse(learnt[1])
-    assert links(con) == [(1, 6)] and con.undirected[1, 4] == (doubt == "undirected")
-    if doubt == "lag_pvalues":
-        assert links(analyse(learnt[1], lag_alpha=None)) == links(learnt[0])
+    assert ((4, 1) in links(con)) != bool(doubt) == con.undirected[1, 4]
+
+
+def test_lag_test_can_withhold_the_links(learnt):
+    assert links(analyse(learnt[1], lag_alpha=1e-300)) == []
 
 
 def test_fit_that_does_not_converge_gives_no_link(learnt, monkeypatch):

@@ -207,7 +207,6 @@ class LearntEM(EM):
             search,
             fdr=self.fdr,
             penalty=self.penalty,
-            lag_alpha=self.lag_alpha,
             runner=runner,
         )
 
@@ -233,7 +232,7 @@ class LearntEM(EM):
             "It was fitted to all frequencies of the prewhitened data by "
             "expectation-maximisation, and deviances were de-biased.",
             f"A link needed a probability of at least {em.MIN_SUPPORT:g} that it "
-            "joined the patches named.",
+            "joined the patches named, and had to fit better than its reverse.",
         ]
         if self.lag_alpha is not None:
             sentences.append(

@@ -12,8 +12,6 @@ from scipy import stats
 
 from .._model import LatentModel, NetworkFit, Recording
 from .._significance import (
-    best_signals,
-    between_patches,
     by_patches,
     control_fdr,
     youden_j,
@@ -29,7 +27,7 @@ from ._observations import observe
 from ._selection import penalty_path
 from ._state_space import Parameters, StateSpace
 
-#: Least probability that a link joins the two patches named.
+#: Least probability that a link runs between the patches named, and that way round.
 MIN_SUPPORT = 0.6
 #: In standard errors of a correlation. They are lower than for eigenmodes, since the
 #: search has left out the absent links, and more would hide those of faint signals.
@@ -44,13 +42,12 @@ def fit_learnt(
     *,
     fdr: float,
     penalty: float | str,
-    lag_alpha: float | None,
     runner: Runner,
 ) -> NetworkFit:
     """Fit the model of ``search`` again by EM, and test its links by reduced fits.
 
-    The places of the signals, the lag test and the pairs of unknown direction are
-    those of ``search``. The model is fitted to all frequencies.
+    Only the links that passed the tests of place and lag in ``search`` are tested. The
+    model is fitted to all frequencies.
     """
     segments, taps = _whitened(recording, search.model)
     model = _with_white_noise(search.model, taps)
@@ -66,15 +63,17 @@ def fit_learnt(
     converged = full.settled and is_stable(full.parameters)
     model = _with_parameters(model, full.parameters)
 
-    wanted = converged & _testable_links(search, lag_alpha)
+    signals = search.link_signals
+    assert signals is not None
+    wanted = np.zeros(model.innovation_cov.shape, bool)
+    wanted[*signals[signals[..., 0] >= 0].T] = converged
     values, signs, ended = link_deviances(space, full, wanted, runner)
-    signals = best_signals(model.patches, len(search.deviance), wanted, values)
     deviance = by_patches(values, signals, 0)
     dof = len(model.coefs)  # de-biasing gives a link as many lags as any signal has
     pvalues = stats.chi2.sf(deviance, dof)
     coupled = control_fdr(pvalues, fdr)
-    assert search.undirected is not None
-    detected = coupled & ~search.undirected
+    detected = coupled & _has_direction(search)
+    undirected = coupled & ~detected & ~detected.T
     fit = NetworkFit(
         model=model,
         order=search.order,
@@ -87,7 +86,7 @@ def fit_learnt(
         log_likelihood=full.log_likelihood,
         lag_pvalues=search.lag_pvalues,
         direction_deviance=search.direction_deviance,
-        undirected=(coupled | coupled.T) & search.undirected,
+        undirected=undirected | undirected.T,
         support=search.support,
         link_signals=signals,
         chosen=chosen,
@@ -114,13 +113,15 @@ def refit_learnt_without(
     return _with_parameters(model, reduced.parameters)
 
 
-def _testable_links(search: NetworkFit, lag_alpha: float | None) -> np.ndarray:
-    """Return the ``[source, target]`` signals of lagged links of known patches."""
-    assert search.support is not None and search.lag_pvalues is not None
-    passed = (search.support >= MIN_SUPPORT) & (search.lag_pvalues <= (lag_alpha or 1))
-    patches = search.model.patches
-    placed = between_patches(patches) & passed[np.ix_(patches, patches)]
-    return search.model.coefs.any(axis=0).T & placed
+def _has_direction(search: NetworkFit) -> np.ndarray:
+    """Return the links whose direction holds, which fixed fields could not tell.
+
+    One that is too weak for the search must keep half its deviance against its reverse.
+    """
+    assert search.support is not None and search.direction_deviance is not None
+    assert search.undirected is not None
+    holds = (search.direction_deviance >= search.deviance / 2) & ~search.undirected
+    return (search.strength > 0) | (holds & (search.support >= MIN_SUPPORT))
 
 
 def _whitened(
