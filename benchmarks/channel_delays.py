@@ -1,7 +1,7 @@
 """How well delays between channels are found, and how often they are invented.
 
-Real EEG: the delays of each person's two runs are compared, also after a reference and
-projectors have been applied. Simulations with links, on a 64-channel head: delays are
+Real EEG: the delays of each person's two runs are compared, also after projectors
+or ICA have mixed the channels. Simulations with links, on a 64-channel head: delays are
 sought where there are none, and where a known set has been added.
 """
 
@@ -30,10 +30,12 @@ def real_rows(files):
         delays, seconds = cpu_time(estimate_channel_delays, raw)
         referenced = raw.copy().set_eeg_reference()
         projectors = mne.compute_proj_raw(referenced.copy().filter(1, 8), n_eeg=2)
+        filtered = referenced.copy().filter(1, None)
+        ica = mne.preprocessing.ICA(20, random_state=0).fit(filtered, decim=3)
         others = {
             "second run": mne.io.read_raw(str(file).replace("R03", "R07")),
-            "average reference": referenced,
-            "two projectors too": referenced.copy().add_proj(projectors).apply_proj(),
+            "ICA, two components": ica.apply(filtered, exclude=[0, 1]),
+            "two projectors": referenced.copy().add_proj(projectors).apply_proj(),
         }
         for name, other in others.items():
             error = np.std(estimate_channel_delays(other) - delays)

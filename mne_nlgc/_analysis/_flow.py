@@ -46,6 +46,7 @@ def compute_flow(
     tmin: float | None = None,
     tmax: float | None = None,
     remove_evoked: bool | Literal["auto"] = "auto",
+    remove_artefacts: bool = True,
     channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
     n_permutations: int = 999,
@@ -78,7 +79,9 @@ def compute_flow(
     sfreq : float | None
         The model's rate in Hz. None takes 50 Hz, or just over twice ``fmax`` if that is
         more, and at most the data's own rate.
-    picks, rank, tmin, tmax, remove_evoked, channel_delays, subjects_dir
+    picks, rank, tmin, tmax, remove_evoked, remove_artefacts, channel_delays
+        As in :func:`compute_nlgc`.
+    subjects_dir
         As in :func:`compute_nlgc`.
     n_permutations : int
         How many times the test reverses random blocks of the data. 0 skips the test.
@@ -138,6 +141,7 @@ def compute_flow(
             tmin=tmin,
             tmax=tmax,
             remove_evoked=remove_evoked,
+            remove_artefacts=remove_artefacts,
             channel_delays=channel_delays,
             subjects_dir=subjects_dir,
             requirements=DataRequirements(

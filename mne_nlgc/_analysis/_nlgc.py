@@ -37,6 +37,7 @@ def compute_nlgc(
     tmax: float | None = None,
     fdr: float = 0.001,
     remove_evoked: bool | Literal["auto"] = "auto",
+    remove_artefacts: bool = True,
     channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
     lag_alpha: float | None = 0.001,
@@ -107,6 +108,9 @@ def compute_nlgc(
         Whether to subtract from Epochs the mean of each kind of event, whose
         differences in latency look like links. It costs one trial of each kind.
         ``"auto"`` does so if the trials are phase-locked.
+    remove_artefacts : bool
+        Whether to find eyes and muscles, and project them out. The result's
+        ``artefacts`` lists them. See :ref:`artefacts`.
     channel_delays : "auto" | None | array-like | dict | list
         Delays between the channels, as an amplifier that samples them in turn leaves
         them. ``"auto"`` corrects those of the electrodes if they are clearly there, in
@@ -203,6 +207,7 @@ def compute_nlgc(
             tmin=tmin,
             tmax=tmax,
             remove_evoked=remove_evoked,
+            remove_artefacts=remove_artefacts,
             channel_delays=channel_delays,
             subjects_dir=subjects_dir,
             requirements=chosen.requirements,

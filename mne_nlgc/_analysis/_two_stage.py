@@ -36,6 +36,7 @@ def compute_two_stage_gc(
     tmax: float | None = None,
     fdr: float = 0.001,
     remove_evoked: bool | Literal["auto"] = "auto",
+    remove_artefacts: bool = True,
     channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
     snr: float = 3.0,
@@ -71,7 +72,9 @@ def compute_two_stage_gc(
         Lags of a link, in samples of the model's rate; ``"aic"`` chooses them.
     fmin, fmax : float | None
         The band in Hz, to which the data are filtered.
-    sfreq, picks, rank, tmin, tmax, fdr, remove_evoked, channel_delays, subjects_dir
+    sfreq, picks, rank, tmin, tmax, fdr, remove_evoked, remove_artefacts
+        As in :func:`compute_nlgc`.
+    channel_delays, subjects_dir
         As in :func:`compute_nlgc`.
     snr : float
         The amplitude SNR that MNE and dSPM assume: ``lambda2 = 1 / snr**2``.
@@ -123,6 +126,7 @@ def compute_two_stage_gc(
             tmin=tmin,
             tmax=tmax,
             remove_evoked=remove_evoked,
+            remove_artefacts=remove_artefacts,
             channel_delays=channel_delays,
             subjects_dir=subjects_dir,
             requirements=method.requirements,

@@ -85,6 +85,11 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
         "metavar": "{auto,yes,no}",
         "help": "whether to subtract the mean of the epochs",
     },
+    "remove_artefacts": {
+        "type": _number_or(yes=True, no=False),
+        "metavar": "{yes,no}",
+        "help": "whether to set eyes and muscles aside (default yes)",
+    },
     "channel_delays": {
         "type": _number_or(auto="auto", none=None),
         "metavar": "{auto,none}",

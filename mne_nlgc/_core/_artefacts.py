@@ -1,45 +1,85 @@
-"""How much of a recording's power comes from eyes and muscles."""
+"""The components of a recording that come from eyes and muscles.
+
+Eyes are slower than the cortex, and muscles faster. So each kind is sought among the
+components with the most power in one band relative to another, and must have a field
+that suits it. Only real cross-spectra are used, which say nothing about links.
+"""
 
 import numpy as np
+from scipy import linalg
 
-from ._eigenmodes import patch_eigenmodes
-from ._model import Recording
-from ._windows import band_bins, window_fourier, window_length
+BAND = (2.0, 45.0)  # Hz
+_MIN_DIMENSIONS = 12  # with fewer, the fields of two eyes span anything
+_EYES_BELOW, _SLOW_BELOW = 4.5, 8.0  # Hz
+#: The fast band is the top of what the data have, if that reaches this many Hz.
+_FAST_SHARE, _FAST_NEEDS = 0.6, 20.0
+#: An eye: its ratio of slow to other power over the median component's, its share of
+#: the slow power, and the share of its field that dipoles in the eyes explain.
+_EYE_RATIO, _EYE_POWER, _OCULAR = 2.5, 0.02, 0.85
+#: A muscle: its ratio of fast to slow density, the share of its field outside the
+#: cortex's leading third of fields, and its fast power there over the sensor noise.
+_MUSCLE_RATIO, _ROUGH, _MUSCLE_POWER = 0.5, 0.08, 2.0
+_MAX_MUSCLES = 0.25  # as a share of the dimensions, so that the cortex stays resolved
 
-_WINDOW = 1.0  # s
-#: Principal components that are looked at, and the eigenmodes they are set against.
-_N_COMPONENTS, _N_MODES = 5, 4
-#: Share of a component that an artefact's fields may miss: at most, and as a multiple
-#: of what the best patch misses. The cortex just behind the eyes fits a blink as well.
-_MISS, _MISS_FACTOR = 0.1, 3.0
 
+def find_artefacts(
+    freqs: np.ndarray, spectra: np.ndarray, eyes: np.ndarray, gain: np.ndarray
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Return the kind, the field (n, n_dims) and the filter (n, n_dims) of each.
 
-def artefact_shares(recording: Recording) -> dict[str, float]:
-    """Return the share of the band's power in "eyes" and in "muscles".
-
-    A principal component counts if their fields span it, and no patch does far better.
+    ``spectra`` (n_freqs, n_dims, n_dims), the fields of dipoles in the ``eyes``
+    (n_dims, 6) and the cortex's ``gain`` (n_dims, n_sources) are whitened. Fields have
+    unit length, and pass their own filter unchanged.
     """
-    artefacts = recording.artefacts
-    length = window_length(recording, round(_WINDOW * recording.sfreq))
-    # With few dimensions, the fields of two eyes span anything.
-    if artefacts is None or len(recording.gain) < 12 or length < 6:
-        return {}
-    if not len(band_bins(recording, length)):
-        return {}
-    fourier = window_fourier(recording, np.eye(len(recording.gain)), length).view(float)
-    powers, components = np.linalg.eigh(sum(own @ own.T for own in fourier))
-    shares = powers[-_N_COMPONENTS:] / powers.sum()
-    components = components[:, -_N_COMPONENTS:]
+    found: list[tuple[str, np.ndarray, np.ndarray]] = []
+    n_dims = len(gain)
+    if n_dims >= _MIN_DIMENSIONS and freqs.min(initial=np.inf) < _EYES_BELOW:
+        slow, other = spectra[freqs < _EYES_BELOW], spectra[freqs >= _SLOW_BELOW]
+        if len(other):
+            ratios, powers, fields, filters = _components(slow, other)
+            chosen = ratios > _EYE_RATIO * np.median(ratios)
+            chosen &= powers > _EYE_POWER * powers.sum()
+            chosen &= _share_in(linalg.orth(eyes), fields) > _OCULAR
+            found += [("eye", fields[k], filters[k]) for k in np.flatnonzero(chosen)]
+    if n_dims >= _MIN_DIMENSIONS and freqs.max(initial=0) >= _FAST_NEEDS:
+        fast, slow = (
+            spectra[freqs > _FAST_SHARE * freqs[-1]],
+            spectra[freqs < _SLOW_BELOW],
+        )
+        if len(slow):
+            ratios, powers, fields, filters = _components(fast, slow)
+            noise = np.median(np.linalg.eigvalsh(fast.mean(axis=0)))
+            rough = np.linalg.eigh(gain @ gain.T)[1][:, : -n_dims // 3]
+            shares = _share_in(rough, fields)
+            # With few sensors, the cortex has rough fields too.
+            cortex = np.sum((rough.T @ gain) ** 2, axis=0)
+            cortex /= np.sum(gain**2, axis=0).clip(1e-300)
+            chosen = shares > max(_ROUGH, np.quantile(cortex, 0.99))
+            chosen &= (ratios > _MUSCLE_RATIO) & (
+                shares * powers > _MUSCLE_POWER * noise
+            )
+            fastest = np.flatnonzero(chosen)[: int(_MAX_MUSCLES * n_dims)]
+            found += [("muscle", fields[k], filters[k]) for k in fastest]
+    fields, filters = (np.reshape([x[k] for x in found], (-1, n_dims)) for k in (1, 2))
+    return [kind for kind, *_ in found], fields, filters
 
-    def match(sources: list[np.ndarray]) -> np.ndarray:
-        spans = (np.linalg.qr(fields).Q for fields in sources)
-        return np.max([np.sum((span.T @ components) ** 2, axis=0) for span in spans], 0)
 
-    modes = patch_eigenmodes(recording.gain, recording.members, _N_MODES)
-    missed = 1 - match([patch.fields for patch in modes])
-    rival = 1 - np.minimum(_MISS, _MISS_FACTOR * missed)
-    eyes, muscles = match([artefacts.eyes]), match(list(artefacts.muscles))
-    return {
-        "eyes": float(shares[eyes > np.maximum(rival, muscles)].sum()),
-        "muscles": float(shares[muscles > np.maximum(rival, eyes)].sum()),
-    }
+def _components(
+    band: np.ndarray, other: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return components by their falling ratio of power in ``band`` to ``other``.
+
+    For each come that ratio, its power in ``band``, its field and its filter.
+    """
+    band, other = band.mean(axis=0), other.mean(axis=0)
+    # The ridge is for bands that a filter has left with nothing but rounding.
+    other = other + 1e-10 * np.trace(band + other) * np.eye(len(other))
+    ratios, filters = linalg.eigh(band, other)
+    ratios, filters = ratios[::-1], filters.T[::-1]
+    fields = filters @ other
+    sizes = np.linalg.norm(fields, axis=1, keepdims=True)
+    return ratios, ratios * sizes[:, 0] ** 2, fields / sizes, filters * sizes
+
+
+def _share_in(basis: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    return np.sum((fields @ basis) ** 2, axis=1)

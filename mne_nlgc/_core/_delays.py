@@ -27,11 +27,13 @@ _DELAY_STEPS, _PHASE_STEPS, _REWEIGHTINGS = 12, 4, 2
 _DAMPING = 0.5  # of the steps in what was subtracted, whose curvature is approximate
 #: Standard deviations of the priors on a delay in s, on a phase in radians, and on a
 #: weight of what was subtracted. A channel beside the reference says little itself.
-_DELAY_PRIOR, _PHASE_PRIOR, _WEIGHT_PRIOR = 1e-3, 0.1, 0.6
+_DELAY_PRIOR, _PHASE_PRIOR, _WEIGHT_PRIOR = 1e-3, 0.3, 0.6
 #: F ratios between which the delays and the curves fade in, so that neither sets in
 #: at once. The brain's own lags stay below.
 _FADE = (0.7, 1.3)
+_MAX_LINKS = 2  # that are left out of those ratios, in each bin
 _OVERDISPERSION = 2.0  # of the scores of the phases, from lags in the brain
+_CUT_OFFS = np.array([3.0, 10.0, 30.0])  # Hz, of filters whose phases span the curves
 _MARGIN = 500  # samples by which a segment is mirrored at each end
 
 
@@ -71,6 +73,12 @@ class Alignment:
         omega = 2 * np.pi * self.freqs
         return self.delays + omega @ self.phases / (omega @ omega)
 
+    def apply_fourier(self, fourier: np.ndarray, freqs: np.ndarray) -> np.ndarray:
+        """Return aligned coefficients, shape (n_freqs, n_channels, n_windows)."""
+        fourier = _times(self.before @ self.basis.T, fourier)
+        fourier *= np.exp(1j * self._angles(freqs, slice(None)).T)[..., None]
+        return _times(self.basis @ self.after, fourier)
+
     def apply(self, data: np.ndarray, sfreq: float) -> np.ndarray:
         """Return aligned data, shape (n_channels, n_times)."""
         data, n_times = self.before @ self.basis.T @ data, data.shape[1]
@@ -79,14 +87,17 @@ class Alignment:
         freqs = fft.rfftfreq(size, 1 / sfreq)
         mirrored = np.pad(np.arange(n_times), margin, "reflect")
         fade = np.pad(np.ones(n_times), margin, "linear_ramp")
-        curves = np.pad(self.phases, ((1, 0), (0, 0))).T  # no filter turns a constant
-        phases = [np.interp(freqs, np.append(0, self.freqs), own) for own in curves]
         for row in range(0, len(data), 32):  # bounds the memory
             rows = slice(row, row + 32)
-            angles = 2 * np.pi * np.outer(self.delays[rows], freqs) + phases[rows]
-            turned = fft.rfft(data[rows, mirrored] * fade, size) * np.exp(1j * angles)
+            turned = fft.rfft(data[rows, mirrored] * fade, size)
+            turned *= np.exp(1j * self._angles(freqs, rows))
             data[rows] = fft.irfft(turned, size)[:, margin : margin + n_times]
         return self.basis @ self.after @ data
+
+    def _angles(self, freqs: np.ndarray, rows: slice) -> np.ndarray:
+        curves = np.pad(self.phases[:, rows], ((1, 0), (0, 0)))  # 0 at 0 Hz
+        phases = [np.interp(freqs, np.append(0, self.freqs), own) for own in curves.T]
+        return 2 * np.pi * np.outer(self.delays[rows], freqs) + phases
 
 
 def plain_alignment(delays: np.ndarray) -> Alignment:
@@ -169,12 +180,14 @@ class TimingFit:
         for _ in range(_PHASE_STEPS):
             slopes, curvatures = residual.normal_equations()
             slopes += np.matvec(curvatures, curved.phases)
-            for _ in range(_REWEIGHTINGS):
-                phases, variances = _sparse_phases(slopes, curvatures, variances)
+            phases, variances = _sparse_phases(
+                curved.freqs, slopes, curvatures, variances
+            )
             curved = replace(self._unmix(curved, residual), phases=phases)
             residual = _Residual(curved, self._spectra)
         share = np.interp(residual.gain_over(first).mean(), _FADE, (0, 1))
-        return _between(alignment, curved, share) if weight or share else None
+        share = max(share, weight)  # delays show that the channels differ
+        return _between(alignment, curved, share) if share else None
 
     def _unmix(self, alignment: Alignment, residual: "_Residual") -> Alignment:
         """Take a step in what was subtracted from the channels."""
@@ -233,8 +246,8 @@ class _Residual:
     def gain_over(self, other: "_Residual") -> np.ndarray:
         """Return how much less is left than in ``other``, as an F ratio in each bin.
 
-        It compares sums of singular values, without the largest two. A link in the
-        brain gives just those, and phases can lower them only by raising the rest.
+        It compares sums of singular values, without the largest. Each link in the brain
+        gives just two, and phases can lower those only by raising the rest.
         """
         return ((other._size / self._size) ** 2 - 1) * (len(self._after) - 3) / 2
 
@@ -243,7 +256,8 @@ class _Residual:
         root = np.linalg.cholesky(self.precision)
         whitened = root.mT @ self._imaginary @ root
         squares = np.linalg.eigvalsh(whitened @ whitened.mT)
-        return np.sqrt(squares[:, :-2].clip(1e-18)).sum(axis=1)
+        n_links = np.clip(squares.shape[1] // 6, 1, _MAX_LINKS)
+        return np.sqrt(squares[:, : -2 * n_links].clip(1e-18)).sum(axis=1)
 
     def normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the score (n_bins, n) and information (n_bins, n, n) of the phases."""
@@ -266,18 +280,30 @@ def _between(old: Alignment, new: Alignment, share: float) -> Alignment:
 
 
 def _sparse_phases(
-    slopes: np.ndarray, curvatures: np.ndarray, variances: np.ndarray
+    freqs: np.ndarray, slopes: np.ndarray, curvatures: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return phases (n_bins, n_channels), and a better prior variance for each channel.
 
-    A filter differs in a few channels, over many bins. A travelling rhythm gives small
-    phases to all channels in a few bins, and must stay. So each channel has its own
-    prior, updated as by MacKay (1992), which shrinks to nothing without evidence.
+    A filter differs in a few channels, and smoothly over frequency. A travelling rhythm
+    gives small phases to all channels in a few bins, and must stay. So a curve is a sum
+    of the phases of simple filters, and each channel has its own prior. That is updated
+    as by MacKay (1992), and shrinks to nothing without evidence.
     """
-    posterior = np.linalg.inv(curvatures / _OVERDISPERSION + np.diag(1 / variances))
-    phases = np.matvec(posterior, slopes / _OVERDISPERSION)
-    determined = np.sum(1 - np.einsum("fii->fi", posterior) / variances, axis=0)
-    return phases, np.sum(phases**2, axis=0) / determined.clip(1e-9) + 1e-10
+    simple = [np.ones(len(freqs)), freqs, *np.arctan(freqs / _CUT_OFFS[:, None])]
+    curves = np.linalg.qr(np.transpose(simple)).Q
+    shape = curves.shape[1], len(variances)
+    pairs = curves[:, :, None] * curves[:, None]
+    information = np.tensordot(pairs, curvatures, (0, 0)).transpose(0, 2, 1, 3)
+    information = information.reshape(np.prod(shape), -1) / _OVERDISPERSION
+    score = (curves.T @ slopes).ravel() / _OVERDISPERSION
+    for _ in range(_REWEIGHTINGS):
+        posterior = np.linalg.inv(
+            information + np.diag(np.tile(1 / variances, shape[0]))
+        )
+        weights = (posterior @ score).reshape(shape)
+        determined = np.sum(1 - np.diag(posterior).reshape(shape) / variances, axis=0)
+        variances = np.sum(weights**2, axis=0) / determined.clip(1e-9) + 1e-10
+    return curves @ weights, variances
 
 
 def _descend(

@@ -1,73 +1,105 @@
-"""The fields that eyes and muscles leave at the sensors, and a warning of them."""
+"""Setting eyes and muscles aside, by projecting their fields out in the whitener."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 
 import mne
 import numpy as np
 
-from .._core._artefacts import artefact_shares
-from .._core._model import Artefacts, Recording
-from .._core.runtime._threads import single_thread
-from .._utils._logging import warn
+from .._core._artefacts import BAND, find_artefacts
+from .._utils._logging import logger, warn
+from .._utils._wording import count
+from ._broadband import Broadband
+from ._inputs import Inputs
 from ._names import rows_of
-from ._whitening import Sensors
+from ._segments import Stretch
+from ._whitening import Sensors, SetAside, complement
 
 #: The centres of an adult's eyes, in head coordinates and metres.
 _EYES = np.array([[-0.033, 0.075, -0.01], [0.033, 0.075, -0.01]])
-#: A muscle lies just under the sensors, and so shows in few of them, within this many
-#: metres. There is none on the upper half of the head.
-_MUSCLE_SENSORS, _MUSCLE_REACH = 6, 0.04
+_N_WINDOWS = 1000  # blinks are rare, so their share needs more than delays do
 _PLANAR_BASELINE = 0.0168  # m
-#: Share of the band's power above which an artefact is said to dominate.
-_DOMINANT = 1 / 3
+#: Share of the power above which artefacts dominate. Ordinary blinks have up to 0.7.
+_DOMINANT = 0.75
 _REMEDIES = {
-    "eyes": "Remove them with mne.preprocessing.ICA (find_bads_eog) or "
+    "eye": "Remove them with mne.preprocessing.ICA (find_bads_eog) or "
     "mne.preprocessing.compute_proj_eog",
-    "muscles": "Mark their bursts with mne.preprocessing.annotate_muscle_zscore, or "
+    "muscle": "Mark their bursts with mne.preprocessing.annotate_muscle_zscore, or "
     "remove them with mne.preprocessing.ICA (find_bads_muscle)",
 }
 
 
-def warn_of_artefacts(recording: Recording) -> None:
-    """Warn if eyes or muscles hold much of a recording's power."""
-    with single_thread():
-        shares = artefact_shares(recording)
-    for kind, share in shares.items():
+def set_artefacts_aside(
+    sensors: Sensors, inputs: Inputs, stretches: Sequence[Stretch], remove: bool
+) -> Sensors:
+    """Return sensors that know their places, and see no eyes or muscles.
+
+    That needs all sensors to lie on the scalp or around it.
+    """
+    if (frames := _frames(inputs.forward, sensors)) is None:
+        return sensors
+    whitener = sensors.whitener
+    # The noise that goes with a whitened field is that field at the sensors.
+    colouring = inputs.noise @ whitener.T
+    sensors = replace(sensors, positions=frames[:, 0], colouring=colouring)
+    if not remove:
+        return sensors
+    band = max(BAND[0], inputs.recorded[0]), min(BAND[1], inputs.recorded[1])
+    windows = Broadband(stretches, sensors.ch_names, band, _N_WINDOWS)
+    if windows.count < len(whitener) / 2:  # chance would then set the bands apart
+        return sensors
+    freqs, spectra = windows.freqs, windows.real_spectra(whitener)
+    eyes = np.hstack(
+        [_eye_gain(eye, frames, np.array(sensors.ch_types)) for eye in _EYES]
+    )
+    kinds, fields, filters = find_artefacts(
+        freqs, spectra, whitener @ eyes, whitener @ inputs.gain
+    )
+    if not kinds:
+        return sensors
+    modelled = spectra[freqs <= max(inputs.band.limits[1], freqs[0])].sum(axis=0)
+    aside = SetAside(
+        kinds=tuple(kinds),
+        fields=fields @ colouring.T,
+        freqs=freqs,
+        spectra=np.sum(filters @ spectra * filters, axis=2).T,
+        shares=np.sum(filters @ modelled * filters, axis=1) / modelled.trace(),
+    )
+    _report(aside)
+    kept = complement(fields.T)
+    kept = kept @ np.linalg.eigh(kept.T @ modelled @ kept)[1][:, ::-1]
+    return replace(
+        sensors, whitener=kept.T @ whitener, colouring=colouring @ kept, set_aside=aside
+    )
+
+
+def _report(aside: SetAside) -> None:
+    for kind, number in Counter(aside.kinds).items():
+        share = aside.shares[np.array(aside.kinds) == kind].sum()
+        text = f"{count(number, f'{kind} component')} with {share:.0%} of the power"
+        logger.info(f"Setting aside {text}")
         if share > _DOMINANT:
             warn(
-                f"Artefacts dominate the recording: {share:.0%} of the power in the "
-                f"band has the field of the {kind}. They can hide links, and move "
-                f"those of the cortex near them. {_REMEDIES[kind]}."
+                f"Artefacts dominate the recording: {text} had to be set aside. What "
+                "is left of them can hide links, or move those of the cortex nearby. "
+                f"Look at plot_artefacts(). {_REMEDIES[kind]}."
             )
 
 
-def artefact_fields(forward: mne.Forward | None, sensors: Sensors) -> Artefacts | None:
-    """Return the whitened fields, or None if the sensors are not all on a scalp."""
+def _frames(forward: mne.Forward | None, sensors: Sensors) -> np.ndarray | None:
+    """Return each sensor's position and its coil's three axes, in head coordinates."""
     types = np.array(sensors.ch_types)
     if forward is None or not np.isin(types, ("eeg", "mag", "grad")).all():
         return None
     info = forward["info"]
     rows = rows_of(info["ch_names"], sensors.ch_names)
-    # The position of each sensor, and the three axes of its coil.
     frames = np.array([info["chs"][row]["loc"] for row in rows]).reshape(-1, 4, 3)
     if (meg := types != "eeg").any():
         device = info["dev_head_t"]["trans"]
         frames[meg] = frames[meg] @ device[:3, :3].T
         frames[meg, 0] += device[:3, 3]
-    positions = frames[:, 0]
-    if not np.isfinite(positions).all():
-        return None
-
-    eyes = [_eye_gain(eye, frames, types) for eye in _EYES]
-    heights = positions[:, 2]
-    low = positions[heights <= max(heights.max() / 2, heights.min())]
-    distances = np.linalg.norm(low[:, None] - positions, axis=2)
-    nearest = np.argsort(distances, axis=1, kind="stable")[:, :_MUSCLE_SENSORS]
-    weights = np.exp(
-        -((np.take_along_axis(distances, nearest, 1) / _MUSCLE_REACH) ** 2)
-    )
-    return Artefacts(
-        eyes=sensors.whitener @ np.hstack(eyes),
-        muscles=(sensors.whitener[:, nearest] * weights).transpose(1, 0, 2),
-    )
+    return frames if np.isfinite(frames[:, 0]).all() else None
 
 
 def _eye_gain(eye: np.ndarray, frames: np.ndarray, types: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ from .._anatomy._template import fit_template
 from .._core._model import Recording
 from .._utils._checks import check_real_array
 from .._utils._logging import log_level
-from ._artefacts import artefact_fields
 from ._channels import check_same_sensors
 from ._forward import check_forward, normal_gain
 from ._names import match_names
@@ -49,7 +48,6 @@ def prepare_as_fitted(
         band=(settings.fmin, settings.fmax),
         stop_bands=tuple((low, high) for low, high in settings.stop_bands),
         sensors=sensors.whitener,
-        artefacts=artefact_fields(forward, sensors),
     )
     prepared = Prepared(
         recording=recording,

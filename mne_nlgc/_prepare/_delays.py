@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import chain, compress
 from typing import Any, Literal, TypeAlias
 
@@ -36,6 +35,7 @@ DelayRecord: TypeAlias = list[dict[str, float]] | None
 
 _MEG = ("mag", "grad")
 _GRAD_SCALE = 0.04  # m; brings gradiometers to the size of magnetometers
+_N_WINDOWS = 400  # more add time, and the brain's lags limit the accuracy anyway
 _NOTABLE = 5e-4  # s; a spread of delays that a user might want to correct
 _MAX_DELAY = 0.05  # s; more is a mistake of units
 
@@ -165,8 +165,7 @@ def align_channels(
             steps = _known_steps(runs[number], own, channels, inst)
         if steps:
             logger.info(f"Correcting channel delays of {_span(runs[number])}{place}")
-        align = partial(_apply, steps) if steps else None
-        aligned += [replace(stretch, align=align) for stretch in own]
+        aligned += [replace(stretch, alignments=tuple(steps)) for stretch in own]
     return aligned, runs if any(runs) else None
 
 
@@ -213,13 +212,6 @@ def _known_steps(
     return steps
 
 
-def _apply(
-    steps: list[tuple[np.ndarray, core.Alignment]], segment: np.ndarray, sfreq: float
-) -> None:
-    for rows, alignment in steps:
-        segment[rows] = alignment.apply(segment[rows], sfreq)
-
-
 def _timing(
     stretches: Sequence[Stretch],
     channels: dict[str, str],
@@ -233,7 +225,7 @@ def _timing(
     infos, types = [item.info for item in instances], np.array(list(channels.values()))
     low = max(core.BAND[0], *(info["highpass"] or 0.0 for info in infos))
     high = min(core.BAND[1], *(info["lowpass"] or np.inf for info in infos))
-    windows = Broadband(stretches, list(channels), (low, high))
+    windows = Broadband(stretches, list(channels), (low, high), _N_WINDOWS)
     rows = np.isin(types, kinds)
     flat = rows & windows.flat_channels()
     if flat.sum() > 1 or not all(info["custom_ref_applied"] for info in infos):

@@ -64,6 +64,8 @@ class Inputs:
         Without eigenmodes.
     band : Band
         As far as it is known without reading the data.
+    recorded : tuple of float
+        The high-pass and low-pass of the data in Hz, as far as ``info`` tells.
     rank : dict of int | None
         An upper limit, by type of channel.
     rereferenced : bool
@@ -86,6 +88,7 @@ class Inputs:
     patches: Patches
     band: Band
     rank: dict[str, int] | None
+    recorded: tuple[float, float] = (0.0, np.inf)
     rereferenced: bool = False
     assumed: dict[str, Any] = field(default_factory=dict)
     highpass: float | None = None
@@ -155,6 +158,7 @@ def mne_inputs(
     inputs = Inputs(
         forward=forward,
         band=chosen,
+        recorded=(low, high),
         rank=limits,
         patches=lay_out_patches(forward, patches, "aparc", subjects_dir),
         channels=channels,

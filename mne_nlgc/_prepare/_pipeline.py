@@ -13,7 +13,7 @@ from .._core._model import Recording
 from .._core.runtime._threads import single_thread
 from .._utils._checks import check_choice, check_n_eigenmodes
 from .._utils._logging import logger
-from ._artefacts import artefact_fields
+from ._artefacts import set_artefacts_aside
 from ._band import Band, cut_offs, filter_to_band, refine_band
 from ._baseline import without_brain_noise
 from ._delays import ChannelDelays, align_channels, fitted_option
@@ -104,6 +104,7 @@ def prepare(
     tmin: float | None = None,
     tmax: float | None = None,
     remove_evoked: bool | str = "auto",
+    remove_artefacts: bool = True,
     channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
     requirements: DataRequirements | None = None,
@@ -125,7 +126,9 @@ def prepare(
         channel_delays, as_list(inst), inputs.stretches, inputs.channels
     )
     inputs = replace(inputs, stretches=stretches)
-    prepared = prepare_inputs(inputs, n_eigenmodes, remove_evoked, requirements)
+    prepared = prepare_inputs(
+        inputs, n_eigenmodes, remove_evoked, requirements, remove_artefacts
+    )
     tmin, tmax = (None if time is None else float(time) for time in (tmin, tmax))
     settings = replace(
         prepared.settings,
@@ -143,10 +146,12 @@ def prepare_inputs(
     n_eigenmodes: Any,
     remove_evoked: Any,
     requirements: DataRequirements,
+    remove_artefacts: bool = False,
 ) -> Prepared:
     """Read, resample, whiten and clean the data, and settle the band."""
     n_eigenmodes = check_n_eigenmodes(n_eigenmodes)
     remove_evoked = check_choice("remove_evoked", remove_evoked, ("auto", True, False))
+    remove_artefacts = check_choice("remove_artefacts", remove_artefacts, (True, False))
     sfreq, min_length = inputs.band.sfreq, max(_MIN_LENGTH, 2 * requirements.n_lags)
     stretches = drop_short(inputs.stretches, sfreq, min_length)
     conditions = [stretch.condition for stretch in stretches]
@@ -164,6 +169,7 @@ def prepare_inputs(
     )
     _check_no_dropout(segments, stretches)
     check_one_reference(inputs, segments)
+    sensors = set_artefacts_aside(sensors, inputs, stretches, remove_artefacts)
     _whiten(segments, sensors)
     _check_samples(segments, inputs.band, requirements, len(inputs.channels))
 
@@ -185,6 +191,7 @@ def prepare_inputs(
         line_freqs=lines,
         filter=cut_offs(band) if requirements.time_domain else [None, None],
         remove_evoked=remove_evoked,
+        n_artefacts=len(sensors.set_aside.kinds) if sensors.set_aside else None,
         highpass=inputs.highpass,
         assumed=inputs.assumed,
         min_length=min_length,
@@ -216,7 +223,6 @@ def prepare_inputs(
         band=band.limits,
         stop_bands=band.stop_bands,
         sensors=sensors.whitener,
-        artefacts=artefact_fields(inputs.forward, sensors),
     )
     return Prepared(
         recording=recording,

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import mne
 import numpy as np
 
+from .._core._delays import Alignment
 from .._utils._checks import check_memory, check_number, check_real_array
 from .._utils._logging import logger, warn
 from .._utils._wording import count, name_some
@@ -44,9 +45,9 @@ class Stretch:
         Which of a list of recordings this is from.
     trial : int | None
         Which of its epochs, if it has any.
-    align : callable | None
-        ``align(segment, sfreq)`` brings the channels into step, in place. Loading calls
-        it; ``read`` does not.
+    alignments : tuple
+        A mask of channels and the `Alignment` that brings them into step, for each
+        group that needs one. Loading applies them; ``read`` does not.
     """
 
     read: Callable[[int, int], np.ndarray]
@@ -58,7 +59,7 @@ class Stretch:
     condition: tuple[int, int] | None = None
     run: int = 0
     trial: int | None = None
-    align: Callable[[np.ndarray, float], None] | None = None
+    alignments: tuple[tuple[np.ndarray, Alignment], ...] = ()
 
     def first_new_sample(self, sfreq: float) -> float:
         """Return by how many s the first sample at the rate ``sfreq`` follows tmin.
@@ -175,8 +176,8 @@ def load_stretches(
         segment -= mean
         # Of a constant, only rounding error is left, which must not pass for a signal.
         segment[np.ptp(segment, axis=1) <= 1e-13 * np.abs(mean[:, 0])] = 0
-        if stretch.align is not None:
-            stretch.align(segment, sfreq)
+        for rows, alignment in stretch.alignments:
+            segment[rows] = alignment.apply(segment[rows], sfreq)
         segments.append(segment)
     return segments
 

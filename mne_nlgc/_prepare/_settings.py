@@ -26,6 +26,8 @@ class Settings:
         The high-pass and the low-pass that cut the data to the band, in Hz.
     remove_evoked : bool
         Whether the mean of each kind of event was subtracted.
+    n_artefacts : int | None
+        How many components of eyes and muscles were set aside, if any.
     highpass : float | None
         The cut-off in Hz of the filter against slow drift.
     assumed : dict
@@ -55,6 +57,7 @@ class Settings:
     line_freqs: list[float]
     filter: list[float | None]
     remove_evoked: bool
+    n_artefacts: int | None = None
     highpass: float | None = None
     assumed: dict[str, Any] = field(default_factory=dict)
     min_length: int
@@ -83,6 +86,6 @@ class Settings:
             if self.data_sfreq is None
             else ["channel_delays", "own_delays", "tmin", "tmax"]
         )
-        if self.explained_variance is None:
-            idle.append("explained_variance")
+        optional = ("explained_variance", "n_artefacts")
+        idle += [name for name in optional if getattr(self, name) is None]
         return {key: value for key, value in asdict(self).items() if key not in idle}

@@ -16,6 +16,31 @@ _LEAK = 0.1  # share of a direction that may lie outside a subspace
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class SetAside:
+    """The components of eyes and muscles that a whitener projects out.
+
+    Attributes
+    ----------
+    kinds : tuple of str
+        ``"eye"`` or ``"muscle"``, for each.
+    fields : ndarray, shape (n_components, n_channels)
+        In the sensors' units, for a signal of size 1.
+    freqs : ndarray, shape (n_freqs,)
+        In Hz.
+    spectra : ndarray, shape (n_components, n_freqs)
+        The density of each signal, per Hz.
+    shares : ndarray, shape (n_components,)
+        Of the whitened power, from 2 Hz to the top of the model's band.
+    """
+
+    kinds: tuple[str, ...]
+    fields: np.ndarray
+    freqs: np.ndarray
+    spectra: np.ndarray
+    shares: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Sensors:
     """The channels of an analysis, and how they were whitened.
 
@@ -28,11 +53,20 @@ class Sensors:
     whitener : ndarray, shape (n_dims, n_channels)
         Applies projectors and the average EEG reference, keeps the directions that the
         data span, and gives the noise covariance unit variance in each.
+    colouring : ndarray, shape (n_channels, n_dims) | None
+        Takes a whitened field back to the sensors. None if their places are unknown.
+    positions : ndarray, shape (n_channels, 3) | None
+        In head coordinates and metres.
+    set_aside : SetAside | None
+        What else the whitener projects out.
     """
 
     ch_names: tuple[str, ...]
     ch_types: tuple[str, ...]
     whitener: np.ndarray
+    colouring: np.ndarray | None = None
+    positions: np.ndarray | None = None
+    set_aside: SetAside | None = None
 
 
 def make_sensors(

@@ -20,6 +20,7 @@ from .._utils._wording import count
 from ._applicable import Applicable
 from ._directed import DirectedConnectivity
 from ._rois import map_to_rois, roi_options
+from ._signals import ListsArtefacts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ class FlowDetails:
     sensors: Sensors | None = None
 
 
-class FlowConnectivity(Applicable, DirectedConnectivity):
+class FlowConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
     """The net flow between every two patches or regions, indexed ``[source, target]``.
 
     ``get_data("dense")`` is antisymmetric, in nats, and positive where the source
@@ -286,6 +287,10 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
         graph = self._shown("spectrum", n_links=n_links)
         return draw_flow_spectrum(graph, *self._need_spectrum(), n_links or 6, ax, show)
 
+    @property
+    def _sensors(self) -> Sensors | None:
+        return self._known.sensors
+
     def _frozen(self) -> tuple[Filters | None, Sensors | None, FlowDetails]:
         nodes = FlowDetails(patches=self.patches, neighbours=self._known.neighbours)
         return self._known.filters, self._known.sensors, nodes
@@ -332,7 +337,6 @@ class FlowConnectivity(Applicable, DirectedConnectivity):
             graph = replace(
                 graph.only(kinds == "between"),
                 pairs=graph.links[kinds == "within"],
-                n_hidden=int(np.sum(kinds == "artefact")),
-                kept="Without eyes and muscles",
+                n_hidden=graph.n_hidden,
             )
         return replace(graph, net=self.get_data("dense"), tested=tested)

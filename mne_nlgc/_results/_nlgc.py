@@ -29,6 +29,7 @@ from ._empty import explain_empty
 from ._flow import FlowDetails
 from ._io import Saved
 from ._rois import ROIConnectivity, map_to_rois, roi_options
+from ._signals import ListsArtefacts, plot_linked_signals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 _ROI_MEASURES = {"strength": "Summed Youden's J", "count": "Links"}
 
 
-class NLGCConnectivity(Applicable, DirectedConnectivity):
+class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
     """A directed network of cortical patches, indexed ``[source, target]``.
 
     ``get_data("dense")`` gives Youden's J of each detected link, and 0 elsewhere.
@@ -313,6 +314,28 @@ class NLGCConnectivity(Applicable, DirectedConnectivity):
             "n_eigenmodes": self.settings.get("n_eigenmodes"),
         }
         return draw_selection(explained, self.fit.curves, used | self.fit.chosen, show)
+
+    def plot_signals(self, *, show: bool = True) -> Any:
+        """Draw the field and the modelled spectrum of each signal of a linked patch.
+
+        Cortex has a smooth field, and as a rule a rhythm. A field on one or two
+        sensors of the rim is more likely a muscle or a bad channel.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure. Each title has the signal's index in ``model``, and its patch.
+        """
+        return plot_linked_signals(self, show)
+
+    @property
+    def _sensors(self) -> Sensors | None:
+        return self.sensors
 
     def _frozen(self) -> tuple[Filters | None, Sensors | None, FlowDetails]:
         if not self.fit.strength.any() and not self.undirected.any():

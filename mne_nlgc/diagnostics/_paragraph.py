@@ -201,6 +201,9 @@ def _assumptions(settings: Settings) -> list[str]:
             f"Delays of up to {span:.1f} ms between the channels were corrected before "
             "the analysis."
         )
+    if settings.n_artefacts:
+        components = count(settings.n_artefacts, "component")
+        sentences.append(f"Eyes and muscles were projected out ({components}).")
     if settings.highpass:
         sentences.append(f"Drift below {settings.highpass:.3g} Hz was filtered out.")
     return sentences

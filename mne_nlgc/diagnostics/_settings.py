@@ -70,6 +70,7 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "flat_seconds": ("Flat data left out", "{:.3g} s".format),
     "min_length": ("Shortest segment allowed", lambda n: count(n, "sample")),
     "channel_delays": ("Delays between channels", _delays),
+    "n_artefacts": ("Eyes and muscles set aside", lambda n: count(n, "component")),
     "highpass": ("Slow drift", "removed below {:.3g} Hz".format),
     "filter": ("Filter", _filter),
     "line_freqs": ("Spectral lines removed", lambda f: f and f"{_plain(f)} Hz"),

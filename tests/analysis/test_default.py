@@ -15,34 +15,6 @@ def with_data(raw, data):
     return mne.io.RawArray(data, raw.info, verbose="error")
 
 
-def positions(cap):
-    return np.array([channel["loc"][:3] for channel in cap.head.info["chs"]])
-
-
-def blinks(cap, rng, n_times):
-    """Two eyes that look up and down, of which the right one follows the left."""
-    course = signal.lfilter([1], [1, -0.9], rng.standard_normal(n_times))
-    data = 0
-    for side, lag in ((-0.03, 0), (0.03, 3)):
-        offsets = positions(cap) - [side, 0.078, -0.012]
-        field = offsets @ [0, 0.5, 1] / np.linalg.norm(offsets, axis=1) ** 3
-        own = np.roll(course, lag) + rng.standard_normal(n_times)
-        data = data + np.outer(field, own)
-    return data
-
-
-def muscles(cap, rng, n_times):
-    """Bursts in both temples, of which the right one follows the left."""
-    bursts = 1 + 2 * (np.arange(n_times) // 200 % 3 == 0)
-    course, data = rng.standard_normal(n_times), 0
-    for name, size, lag in (("T7", 1, 0), ("T8", 0.4, 3)):
-        offsets = positions(cap) - positions(cap)[cap.head.info.ch_names.index(name)]
-        field = size * np.exp(-np.sum(offsets**2, axis=1) / 0.03**2)
-        own = np.roll(course, lag) + 0.5 * rng.standard_normal(n_times)
-        data = data + np.outer(field, bursts * signal.lfilter([1, -0.5], 1, own))
-    return data
-
-
 def test_link_of_150_ms_is_found_with_its_delay(slow_result):
     (row,) = slow_result.to_data_frame(undirected=True).itertuples()
     assert (row.source_index, row.target_index) == (5, 17)
@@ -57,24 +29,6 @@ def test_links_ignore_the_rate_of_the_recording(cap, slow, slow_result, sfreq):
     assert links_of(con.fit) == LINK
     assert_allclose(con.deviance, slow_result.deviance, rtol=0.1)
     assert_allclose(con.fit.delay, slow_result.fit.delay, atol=0.003)
-
-
-@pytest.mark.parametrize(
-    ("artefact", "message"),
-    [
-        (blinks, "eyes.*ICA .find_bads_eog"),
-        (muscles, "muscles.*annotate_muscle_zscore"),
-    ],
-)
-def test_artefacts_make_no_link_and_the_warning_names_the_remedy(
-    cap, slow, artefact, message
-):
-    data = slow.inst.get_data()
-    added = artefact(cap, np.random.default_rng(10), data.shape[1])
-    raw = with_data(slow.inst, data + 2 * data.std() / added.std() * added)
-    with pytest.warns(RuntimeWarning, match=f"Artefacts dominate.*{message}"):
-        con = cap.analyse(raw)
-    assert links_of(con.fit) == LINK and not con.undirected.any()
 
 
 @pytest.mark.parametrize("names", [["T7", "F7", "P7"], ["O1", "Oz", "O2"]])

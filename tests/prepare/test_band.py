@@ -1,5 +1,6 @@
 """Rates, filters and line noise."""
 
+from dataclasses import replace
 from math import ceil
 
 import mne
@@ -79,7 +80,7 @@ def test_fast_recording_with_line_noise_gives_the_slow_one(lab, reference, sfreq
     )
     # Ending at the last slow sample gives both recordings the same grid of times.
     got = lab.prepare(lab.raw_of(data[:, : ceil(2999 * sfreq / 50) + 1], sfreq))
-    assert got.settings == reference.settings
+    assert replace(got.settings, channel_delays=None) == reference.settings
     seen, wanted = (
         p.recording.gain.T[::50] @ p.recording.segments[0] for p in (got, reference)
     )
@@ -139,7 +140,7 @@ def test_real_eeg_shows_no_filter_and_its_mains(data_dir, eyes):
     raw = mne.io.read_raw_fif(data_dir / "eeg" / f"rest_eyes{eyes}_raw.fif")
     inputs = mne.read_forward_solution(data_dir / "eeg" / "rest-ico4-fwd.fif")
     inputs = raw, inputs, mne.make_ad_hoc_cov(raw.info)
-    recording = prepare(*inputs, patches="ico0").recording
+    recording = prepare(*inputs, patches="ico0", remove_artefacts=False).recording
     assert (recording.band, recording.stop_bands) == ((0, 25), ())
     assert len(recording.gain) == 63
     wide = prepare(*inputs, patches="ico0", fmax=70)

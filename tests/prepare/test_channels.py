@@ -195,7 +195,7 @@ def test_strong_sources_do_not_hide_the_other_dimensions(lab):
     rng, data = np.random.default_rng(0), lab.clean.get_data()
     loud = rng.standard_normal((55, 20)) @ rng.standard_normal((20, data.shape[1]))
     raw = lab.raw_of(data + 1e3 * data.std(axis=1, keepdims=True) * loud)
-    assert lab.prepare(raw).settings.rank == N_DIMS
+    assert lab.prepare(raw, remove_artefacts=False).settings.rank == N_DIMS
 
 
 @pytest.mark.parametrize(

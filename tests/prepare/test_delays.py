@@ -66,6 +66,10 @@ def at_sensors(prepared):
     return np.linalg.pinv(prepared.sensors.whitener) @ prepared.recording.segments[0]
 
 
+def full_rank(prepared):
+    return prepared.settings.rank + (prepared.settings.n_artefacts or 0)
+
+
 def without_component(data):
     """Remove a component that is uncorrelated with the rest, as ICA does."""
     field = np.random.default_rng(0).uniform(size=len(data))
@@ -229,7 +233,7 @@ def test_correction_makes_the_cross_spectra_real(lab, skewed, change):
     plain, corrected = lab.prepare(raw, channel_delays=None), lab.prepare(raw)
     assert imaginary_share(plain) > 8 * clean
     assert imaginary_share(corrected) < 2 * clean
-    assert corrected.settings.rank == plain.settings.rank
+    assert len(set(map(full_rank, (plain, corrected)))) == 1
 
 
 @pytest.mark.parametrize("option", ["auto", SKEW])

@@ -238,17 +238,14 @@ def test_a_flow_gives_time_series(lab, flow):
     assert np.std(activity.data[3][LINK[0]]) > 5 * np.std(activity.data[3][LINK[1]])
 
 
-@pytest.mark.parametrize("kind", ["between", "within", "artefact"])
+@pytest.mark.parametrize("kind", ["between", "within"])
 def test_kinds_of_cluster(lab, epochs, kind):
     make, forward, patches = lab
     gain = mne.convert_forward_solution(forward, force_fixed=True)["sol"]["data"]
     own, other = (
         gain[:, patches.members[p]] @ patches.eigenmodes[p][:2].T for p in LINK
     )
-    places = np.array([channel["loc"][:3] for channel in epochs.info["chs"]])
-    distances = np.linalg.norm(places - places[places[:, 2].argmin()], axis=1)
-    muscle = np.exp(-((distances / 0.06) ** 2))
-    second = {"between": other[:, 0], "within": own[:, 1], "artefact": muscle}
+    second = {"between": other[:, 0], "within": own[:, 1]}
     fields = np.transpose([f / np.linalg.norm(f) for f in (own[:, 0], second[kind])])
     noise = np.random.default_rng(10).normal(size=(36, 6000))
     noise[1, 2:] += noise[0, :-2]

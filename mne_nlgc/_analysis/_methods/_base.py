@@ -16,7 +16,6 @@ from ..._core._var_selection import longest_order, required_samples
 from ..._core.flow import Filters, link_filters
 from ..._core.runtime._runner import Runner, count_local_workers
 from ..._core.runtime._threads import single_thread
-from ..._prepare._artefacts import warn_of_artefacts
 from ..._prepare._other import head_position
 from ..._prepare._pipeline import DataRequirements, Prepared
 from ..._results._nlgc import NLGCConnectivity
@@ -79,7 +78,6 @@ class Method(ABC):
         """Return the network, and warn of whatever went wrong."""
         settings = {"method": self.name, **asdict(self), **prepared.settings.to_dict()}
         self.check_memory(prepared, count_local_workers(n_jobs))
-        warn_of_artefacts(prepared.recording)
         key = ""
         if checkpoint is not None:
             key = fingerprint(prepared.recording, repr(settings), __version__)

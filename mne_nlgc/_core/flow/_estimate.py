@@ -127,7 +127,7 @@ def _measure(
             pvalues[ends] = np.where(agree, own, 1)
         with single_thread():
             kinds = classify_flows(
-                recording, problem.filters, problem.fourier, inside, pvalues <= ALPHA
+                problem.filters, problem.fourier, inside, pvalues <= ALPHA
             )
     return Flow(
         matrix=matrix,

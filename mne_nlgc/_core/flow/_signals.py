@@ -10,12 +10,10 @@ import numpy as np
 from .._independent import fit_independent, span_patches
 from .._model import Recording
 from .._windows import Windows
-from ._eyes import eye_fields
 
 _MAX_DIMS = 80
 _N_MODES = 12  # that span a patch
 _N_SIGNALS = 2  # that are kept of it
-_BLINK_FMAX = 6.0  # Hz
 _N_ITER = 22  # more place a link better, and repeat worse
 _SMOOTHING = 0.1  # of the patches' spectra, whose detail does not repeat
 #: Sensor noise that starts high hides fine detail from the first steps, in which a
@@ -55,25 +53,14 @@ def model_basis(recording: Recording) -> np.ndarray:
 def fit_signals(recording: Recording, basis: np.ndarray, windows: Windows) -> Signals:
     """Fit the model to ``windows``, whose dimensions are those of ``basis``."""
     real = windows.real_spectrum()
-    gain, n_patches = basis @ recording.gain, len(recording.members)
+    gain = basis @ recording.gain
     modes, dipoles = span_patches(gain, recording.members, _N_MODES)
-    if recording.artefacts is not None:
-        # The eyes are one more patch, whose flow is not reported.
-        slow = windows.bins * recording.sfreq / windows.length <= _BLINK_FMAX
-        eyes = eye_fields(basis @ recording.artefacts.eyes, windows.fourier[slow])
-        eye_modes, eye_dipoles = np.zeros_like(modes[:1]), np.zeros_like(dipoles[:1])
-        eye_modes[0, :, : eyes.shape[1]] = eyes / np.linalg.norm(eyes)
-        eye_dipoles[0] = np.eye(*dipoles.shape[1:])
-        modes, dipoles = (
-            np.vstack([modes, eye_modes]),
-            np.vstack([dipoles, eye_dipoles]),
-        )
     sensors = basis if recording.sensors is None else basis @ recording.sensors
     model = fit_independent(
         real, modes, sensors, gain @ gain.T, _N_ITER, dipoles, _SMOOTHING, _FIRST_NOISE
     )
 
-    fields, power = model.fields[:n_patches], model.power[:, :n_patches]
+    fields, power = model.fields, model.power
     precision = np.linalg.inv(model.spectrum)
     seen = fields.mT @ np.tensordot(power.T, precision, 1) @ fields
     fields = (fields @ np.linalg.eigh(seen)[1][..., -_N_SIGNALS:]).mT
