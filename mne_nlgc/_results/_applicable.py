@@ -56,7 +56,7 @@ class Applicable:
         window : float | None
             The length in s of the windows of a time course. None takes whole trials.
         step : float | None
-            From one window to the next, in s. None is half a window.
+            From one window to the next, in s. None is a quarter of a window.
         baseline : tuple | None
             A start and an end in s, either of which may be None. The mean of the
             windows that lie wholly in it is subtracted from each trial's time course.

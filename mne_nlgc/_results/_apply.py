@@ -123,7 +123,7 @@ def transform(
     settings = replace(Settings.from_dict(result.settings), remove_evoked=True)
     if window is not None:
         window = check_number("window", window, at_least=_MIN_SAMPLES / settings.sfreq)
-        step = check_number("step", window / 2 if step is None else step, above=0)
+        step = check_number("step", window / 4 if step is None else step, above=0)
         settings = replace(settings, tmin=None, tmax=None)
     elif step is not None or baseline is not None:
         raise ValueError("step and baseline belong to a time course. Give a window.")
@@ -201,8 +201,13 @@ def _measure(trials: Transformed, measure: str, inside: np.ndarray) -> Any:
         np.fill_diagonal(counts, 0)
 
     share = filters.nodes == np.arange(n_nodes)[:, None]
-    power = share @ trial_power(filters, trials.fourier, inside)
-    power /= np.where(share.any(axis=1), share.sum(axis=1), np.nan)[:, None]
+    power = np.einsum(
+        "ne,te...->tn...",
+        1.0 * share,
+        trial_power(filters, trials.fourier, inside),
+        optimize=True,
+    )
+    power /= np.where(share.any(axis=1), share.sum(axis=1), np.nan)[:, None, None]
     if trials.baseline is not None:
         values -= values[..., trials.baseline].mean(axis=-1, keepdims=True)
         power /= np.exp(np.log(power[..., trials.baseline]).mean(-1, keepdims=True))
@@ -235,8 +240,8 @@ def _freqs(result: Any) -> np.ndarray:
 
 
 def _check_size(filters: Filters, n_nodes: int, n_spans: float) -> None:
-    # The values, with room for a test; and the coefficients of a few windows.
-    each = 24 * n_nodes**2 + 64 * len(filters.bins) * len(filters.basis)
+    # The values with room for a test, the coefficients of a few windows, the power.
+    each = 24 * n_nodes**2 + 64 * len(filters.bins) * (len(filters.basis) + n_nodes)
     check_memory(
         each * n_spans,
         f"A value for {n_nodes} x {n_nodes} pairs in {n_spans:,.0f} windows",

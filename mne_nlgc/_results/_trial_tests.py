@@ -82,9 +82,9 @@ def contrast_trials(
     )
     if power is not None:
         contrast._power = PowerChange(
-            decibels=power.value,
-            standardized=power.standardized,
-            pvalues=power.pvalues(),
+            decibels=power.value[:, 0],
+            standardized=power.standardized[:, 0],
+            pvalues=power.pvalues()[:, 0],
         )
     return contrast
 
@@ -173,16 +173,18 @@ def _power(
     """Ask the same of each node's power in dB, unless it is a plain mean."""
     if question.predictor is None and trials.settings["baseline"] is None:
         return None
-    decibels = 10 * np.log10(trials.power)
+    decibels = 10 * np.log10(trials._spectra)
     if during is not None:
         decibels = decibels[..., during].mean(axis=-1)
     return fit_slope(decibels, question.predictor)
 
 
 def _power_columns(power: Slope, source: Any, target: Any) -> dict[str, Any]:
-    differs = power.pvalues() <= _POWER_ALPHA
+    # A narrow rhythm can carry a link, and yet hardly move the power of the band.
+    band, *each = power.pvalues().T
+    differs = np.minimum(band, len(each) * np.min(each, axis=0)) <= _POWER_ALPHA
     return {
-        "source_power_db": power.value[source],
-        "target_power_db": power.value[target],
+        "source_power_db": power.value[source, 0],
+        "target_power_db": power.value[target, 0],
         "with_power": differs[source] | differs[target],
     }

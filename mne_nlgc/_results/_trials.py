@@ -40,7 +40,7 @@ class TrialDetails:
     """What a `TrialConnectivity` has beside its values; it describes the fields.
 
     ``measured`` marks the pairs that have a value. ``labels`` are those of nodes that
-    are no patches.
+    are no patches. The third axis of ``power`` has the band, and then each frequency.
     """
 
     events: np.ndarray
@@ -80,7 +80,8 @@ class _Trials(Storable, DisabledMembers):
             **axes,
         )
         self.settings, self.metadata = dict(settings), metadata
-        self.selection, self.power = details.selection, details.power
+        self.selection, self._spectra = details.selection, details.power
+        self.power = details.power[:, :, 0]
         self.events, self.event_id = details.events, details.event_id
         self.measure = _MEASURES[self.method]
         self._measured, self._nodes = details.measured, details.nodes
@@ -106,7 +107,7 @@ class _Trials(Storable, DisabledMembers):
             events=events,
             event_id={k: v for k, v in self.event_id.items() if v in events[:, 2]},
             selection=self.selection[rows],
-            power=self.power[rows],
+            power=self._spectra[rows],
         )
         metadata = None if self.metadata is None else self._table().iloc[rows]
         return self._like(self.get_data("dense")[rows], details, metadata=metadata)
@@ -350,11 +351,17 @@ class _Trials(Storable, DisabledMembers):
         values = np.einsum(
             "tpq...,pa,qb->tab...", self.get_data("dense"), own, own, optimize=True
         )
-        power = np.einsum("tp...,pa->ta...", np.nan_to_num(self.power), weights)
+        shares = weights * self._measured.any(axis=1, keepdims=True)
+        totals = np.where(shares.any(axis=0), shares.sum(axis=0), np.nan)
+        power = np.moveaxis(self._spectra, 1, -1)
+        if self.settings["baseline"] is None:
+            power = np.nan_to_num(power) @ np.where(totals > 0, shares, np.nan)
+        else:  # ratios do not add up
+            power = np.exp(np.nan_to_num(np.log(power)) @ (shares / totals))
         measured = weights.T @ self._measured @ weights > 0
         details = replace(
             self._details(),
-            power=np.where(power > 0, power, np.nan),
+            power=np.moveaxis(power, -1, 1),
             measured=measured & ((sign > 0) | ~np.eye(len(names), dtype=bool)),
             nodes=FlowDetails(weights=weights),
             labels=tuple(map(LabelRecord.from_label, labels)),
@@ -373,7 +380,7 @@ class _Trials(Storable, DisabledMembers):
             events=self.events,
             event_id=self.event_id,
             selection=self.selection,
-            power=self.power,
+            power=self._spectra,
             measured=self._measured,
             nodes=self._nodes,
             labels=self._labels,
@@ -499,7 +506,7 @@ class TrialCourses(_Trials, EpochTemporalConnectivity):
                 f"No window has its centre between {tmin=} and {tmax=}. The centres "
                 f"run from {self.times[0]:.3g} to {self.times[-1]:.3g} s."
             )
-        power = np.exp(np.log(self.power[..., during]).mean(axis=-1))
+        power = np.exp(np.log(self._spectra[..., during]).mean(axis=-1))
         values = self.get_data("dense")[..., during].mean(axis=-1)
         details = replace(self._details(), power=power)
         return TrialConnectivity(values, details, **self._shared())

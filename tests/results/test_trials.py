@@ -110,6 +110,19 @@ def test_louder_sources_are_marked(lab, flow):
     assert 4 < contrast.power["difference"].iloc[LINK[0]] < 20 * np.log10(2)
 
 
+def test_a_narrow_change_of_power_is_marked(lab, flow):
+    rng = np.random.default_rng(10)
+    slow, fast = (
+        np.sin(2 * np.pi * f * TIMES + rng.uniform(0, 7, (60, 2, 1))) for f in (4, 20)
+    )
+    rhythms = rng.uniform(0, 30, (60, 1, 1)) * slow + MOVE[:, None, None] * fast
+    contrast = flow.apply(lab[0](0, evoked=rhythms)).compare(
+        "move", "rest", pairs=[LINK]
+    )
+    assert contrast.power["pvalue"].iloc[list(LINK)].min() > 0.05
+    assert contrast.to_data_frame()["with_power"][0]
+
+
 def test_an_evoked_response_is_no_difference(lab, flow):
     wave = np.exp(-(((TIMES - [[0.5], [0.54]]) / 0.03) ** 2))
     plain, with_response = (
@@ -202,6 +215,8 @@ def test_time_course(flow, epochs):
         assert ends(table) == LINK
         assert 0.45 < table["tmin"][0] < 0.8 and table["tmax"][0] == course.times[-1]
     assert course.between(-1, 0.2).compare("move", "rest").to_data_frame().empty
+    lobes = course.between(-1, -0.2).test(pairs=[("frontal", "parietal")])
+    assert_allclose(lobes.power["difference"], 0, atol=1e-6)  # that is the baseline
     curve = course["move"].average().get_data("dense")[LINK]
     lines = course.plot(LINK, ["move", "rest"], show=False).axes[0].lines
     assert_allclose(lines[0].get_ydata(), curve, atol=1e-6)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from .._independent import matrix_power
 from ._filters import Filters
@@ -54,21 +54,25 @@ def trial_fourier(
     n_windows = int(np.ceil(2 * (n_times - length) / length)) + 1
     offsets = np.linspace(0, n_times - length, n_windows).round().astype(int)
     times = np.arange(length) + 0.5
-    taper = np.sin(np.pi * times / length) ** 2
-    taper /= np.linalg.norm(taper) * np.sqrt(n_windows)
+    # One Hann window would waste half of its span, which two sine tapers cover evenly.
+    sines = np.sin(np.pi * np.outer([1, 2], times) / length)
+    tapers = sines if n_windows == 1 else sines[:1] ** 2
+    tapers = tapers / np.linalg.norm(tapers) / np.sqrt(n_windows)
     waves = np.exp(-2j * np.pi * np.outer(times, filters.bins) / filters.length)
-    kernel = taper[:, None] * waves / np.sqrt(filters.level)
+    kernel = np.hstack(list(tapers[..., None] * waves / np.sqrt(filters.level)))
+    kernel = np.ascontiguousarray(signal.detrend(kernel, axis=0))  # ignores drift
     view = np.lib.stride_tricks.sliding_window_view(filters.basis @ trial, length, 1)
     fourier = (view[:, starts[:, None] + offsets] @ kernel.view(float)).view(complex)
+    fourier = fourier.reshape(*fourier.shape[:2], -1, len(filters.bins))
     return np.ascontiguousarray(fourier.transpose(1, 3, 0, 2))
 
 
 def trial_power(
     filters: Filters, fourier: Sequence[np.ndarray], inside: np.ndarray
 ) -> np.ndarray:
-    """Return each end's power at the frequencies ``inside``, in (A·m)².
+    """Return each end's power in the band, and then at each frequency ``inside``.
 
-    The shape is (n_trials, n_ends, n_spans).
+    It is in (A·m)², of the shape (n_trials, n_ends, 1 + n_freqs, n_spans).
     """
     rows, response = filters.rows()[inside], filters.response[inside]
     units = 2 * filters.level[inside, None] / filters.length / response.clip(1e-300)
@@ -76,8 +80,8 @@ def trial_power(
     for trial in fourier:
         signals = rows @ _parts(trial, inside)
         signals = signals.reshape(len(signals), *response.shape, -1)
-        power.append(np.sum(units * np.vecdot(signals, signals), axis=1).T)
-    return np.array(power)
+        power.append((units * np.vecdot(signals, signals)).T)
+    return np.concatenate([np.sum(power, axis=2, keepdims=True), power], axis=2)
 
 
 def trial_flow(
