@@ -35,4 +35,6 @@ def log_level(verbose: bool | str | int | None) -> Iterator[None]:
 
 def warn(message: str) -> None:
     """Give a ``RuntimeWarning`` at the user's line, unless the log level hides it."""
-    mne.utils.warn(message, module="mne_nlgc", ignore_namespaces=("mne", "mne_nlgc"))
+    mne.utils.warn(
+        message, module="mne_nlgc", ignore_namespaces=("mne", "mne_nlgc", "contextlib")
+    )
