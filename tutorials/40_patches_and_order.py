@@ -89,8 +89,8 @@ con.to_data_frame()[["source", "target", "delay_ms"]].sort_values("delay_ms")
 # %%
 # Your own patches
 # ----------------
-# Any list of labels will do. Cover the cortex, and not only the regions that interest
-# you: activity elsewhere still reaches the sensors, and has to be put somewhere.
+# Any list of labels will do. The labels choose what is reported. Activity elsewhere
+# still reaches the sensors, so the rest of the cortex is modelled too.
 
 labels = mne.read_labels_from_annot(head.subject, subjects_dir=head.subjects_dir)
 labels = [label for label in labels if not label.name.startswith("unknown")]

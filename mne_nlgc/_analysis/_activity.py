@@ -1,7 +1,7 @@
 """The time course of each patch under a fitted model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._anatomy._patches import Patches
 from .._core._model import Recording
+from .._core._rest import with_rest
 from .._core._wiener import signal_currents
 from .._core.flow import Filters, patch_signals
 from .._core.runtime._threads import single_thread
@@ -194,7 +195,7 @@ def _of_model(
     con: NLGCConnectivity, recording: Recording, without: tuple[int, int] | None = None
 ) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     """Return the signals, their currents and their patches."""
-    method, model = recall_method(con.settings), con.model
+    method, model = recall_method(con.settings), with_rest(con.model)
     assert isinstance(method, LatentMethod)
     if without is not None:
         if model.background is not None:
@@ -203,7 +204,7 @@ def _of_model(
                 "comes from spatial filters, which do not use the links, so "
                 'without= changes nothing. Use method="em" to compare the two.'
             )
-        model = method.refit_without(recording, con.fit, *without)
+        model = method.refit_without(recording, replace(con.fit, model=model), *without)
     n_modes = max(map(len, con.patches.eigenmodes))
     currents = signal_currents(model, recording, n_modes)
     return method.signals(model, recording), currents, model.patches
@@ -213,11 +214,12 @@ def _of_flow(
     filters: Filters, recording: Recording
 ) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     """Return the same from the filters of a flow."""
-    gains = [recording.gain[:, members] for members in recording.members]
+    nodes = recording.members[: recording.n_nodes]
+    gains = [recording.gain[:, members] for members in nodes]
     signals, patterns = patch_signals(filters, recording.segments, gains)
     owners = np.repeat(filters.nodes, filters.weights.shape[2])
     currents = np.zeros((recording.gain.shape[1], len(owners)))
-    for patch, (members, own) in enumerate(zip(recording.members, patterns)):
+    for patch, (members, own) in enumerate(zip(nodes, patterns)):
         currents[np.ix_(members, owners == patch)] = own
     return signals, currents, owners
 
@@ -231,7 +233,7 @@ def _main_patterns(
     """Return each patch's first principal pattern, shape (n_patches, n_sources)."""
     power = sum((series @ series.T for series in signals), np.zeros(()))
     patterns = np.zeros((len(patches), len(currents)))
-    for patch in np.unique(owners[owners >= 0]):
+    for patch in np.intersect1d(owners, np.arange(len(patches))):
         own, members = owners == patch, patches.members[patch]
         basis, mixing = np.linalg.qr(currents[np.ix_(members, own)])
         axes = np.linalg.eigh(mixing @ power[np.ix_(own, own)] @ mixing.T).eigenvectors

@@ -14,6 +14,7 @@ from .._prepare._band import select_freqs
 from .._prepare._delays import ChannelDelays
 from .._prepare._other import head_position
 from .._prepare._pipeline import DataRequirements, prepare
+from .._prepare._rest import fill_cortex
 from .._prepare._segments import Instance, as_list
 from .._results._flow import FlowConnectivity, FlowDetails
 from .._utils._checks import (
@@ -38,6 +39,7 @@ def compute_flow(
     noise_cov: mne.Covariance | None = None,
     *,
     patches: str | Sequence[mne.Label] | Patches = "ico1",
+    whole_cortex: bool = True,
     fmin: float | None = None,
     fmax: float | None = None,
     sfreq: float | None = None,
@@ -73,6 +75,9 @@ def compute_flow(
     patches : str | list of mne.Label | Patches
         The nodes: ``"ico0"``, ``"ico1"`` or ``"ico2"`` for 24, 84 or 324 patches,
         labels, or the result of :func:`make_patches`.
+    whole_cortex : bool
+        Whether cortex outside the patches is modelled too, though not reported. False
+        states that nothing else is active; if something is, it makes false flow.
     fmin, fmax : float | None
         The band in Hz that the flow is averaged and tested in. None is the end of the
         spectrum, which covers all that the data's filters pass below half of ``sfreq``.
@@ -124,6 +129,7 @@ def compute_flow(
         check_running(n_jobs)
         n_permutations = check_int("n_permutations", n_permutations, 0)
         split_half = check_choice("split_half", split_half, (False, True))
+        whole_cortex = check_choice("whole_cortex", whole_cortex, (True, False))
         seed = check_seed(random_state)
         if 0 < n_permutations < 19:
             warn(
@@ -148,6 +154,8 @@ def compute_flow(
                 n_samples=lambda n_dims: _MIN_SAMPLES * (1 + split_half)
             ),
         )
+        if whole_cortex:
+            prepared = fill_cortex(prepared)
         recording, runner = prepared.recording, make_runner(n_jobs)
         freqs = flow_freqs(recording)
         inside = _choose_freqs(freqs, fmin, fmax)

@@ -12,8 +12,10 @@ from .._anatomy._patches import Patches
 from .._prepare._delays import ChannelDelays
 from .._prepare._inputs import array_inputs
 from .._prepare._pipeline import prepare, prepare_inputs
+from .._prepare._rest import fill_cortex, warn_of_rest
 from .._prepare._segments import Instance
 from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import check_choice
 from .._utils._logging import log_level
 from .._utils._runner import check_running
 from ._methods import choose_method
@@ -26,6 +28,7 @@ def compute_nlgc(
     *,
     method: Literal["spectral", "em"] = "spectral",
     patches: str | Sequence[mne.Label] | Patches = "ico1",
+    whole_cortex: bool = True,
     n_eigenmodes: int | float | None = None,
     order: int | Literal["auto", "aic"] = "auto",
     fmin: float | None = None,
@@ -76,6 +79,10 @@ def compute_nlgc(
     patches : str | list of mne.Label | Patches
         The nodes: ``"ico0"``, ``"ico1"`` or ``"ico2"`` for 24, 84 or 324 patches,
         labels, or the result of :func:`make_patches`.
+    whole_cortex : bool
+        Whether cortex outside the patches is modelled too, though not reported. False
+        states that nothing else is active; if something is, it makes false links. The
+        published procedure models only the patches, and warns unless this is False.
     n_eigenmodes : int | float | None
         Eigenmodes of each patch, or the fraction of every patch's variance that they
         must explain. None takes the number given to :func:`make_patches`, or else the
@@ -181,6 +188,7 @@ def compute_nlgc(
     """
     with log_level(verbose):
         check_running(n_jobs, checkpoint)
+        whole_cortex = check_choice("whole_cortex", whole_cortex, (True, False))
         chosen = choose_method(
             method,
             order=order,
@@ -212,6 +220,10 @@ def compute_nlgc(
             subjects_dir=subjects_dir,
             requirements=chosen.requirements,
         )
+        if whole_cortex and chosen.models_rest:
+            prepared = fill_cortex(prepared)
+        elif whole_cortex:
+            warn_of_rest(prepared)
         return chosen.run(prepared, n_jobs, checkpoint)
 
 

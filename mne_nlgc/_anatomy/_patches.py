@@ -61,6 +61,9 @@ class Patches:
         counts through the two in turn.
     n_vertices : tuple of int | None
         The number of vertices of the left and the right surface.
+    rest : tuple of ndarray of int
+        In a result, the sources of the further patches that filled the cortex for the
+        fit. They are no nodes.
     """
 
     names: tuple[str, ...]
@@ -78,6 +81,7 @@ class Patches:
     vertices: tuple[tuple[np.ndarray, ...], ...] | None = None
     source_vertices: tuple[np.ndarray, ...] | None = None
     n_vertices: tuple[int, ...] | None = None
+    rest: tuple[np.ndarray, ...] = ()
 
     @cached_property
     def labels(self) -> list[mne.Label | mne.BiHemiLabel] | None:

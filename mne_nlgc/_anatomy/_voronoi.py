@@ -19,10 +19,35 @@ def voronoi_regions(hemi: dict[str, Any], grade: int) -> tuple[np.ndarray, np.nd
     if centers is None:
         logger.info("The source space is not icosahedral: spreading patches evenly")
         centers = _spread_vertices(edges, 10 * 4**grade + 2)
-    *_, nearest = dijkstra(
-        edges, indices=centers, min_only=True, return_predecessors=True
-    )
+    nearest = _nearest(edges, centers)
     return centers, np.where(nearest < 0, -1, np.searchsorted(centers, nearest))
+
+
+def fill_regions(hemi: dict[str, Any], taken: np.ndarray) -> list[np.ndarray]:
+    """Return the sources that are not ``taken``, in groups like the regions of ico-1.
+
+    Both count through the hemisphere's sources. A region that keeps under half of its
+    sources would be a sliver, and joins the nearest that is reached over free cortex.
+    """
+    if taken.all():
+        return []
+    centers, region_of = voronoi_regions(hemi, 1)
+    sources, free = hemi["vertno"], np.flatnonzero(~taken)
+    regions = region_of[sources] % (len(centers) + 1)  # those of no region come last
+    kept = np.bincount(regions, ~taken) / np.bincount(regions).clip(1)
+    if len(seeds := sources[free[kept[regions[free]] >= 0.5]]):
+        edges = _edges(hemi["tris"], hemi["rr"])
+        # Taken cortex is that which is nearest to a taken source.
+        nearest = _nearest(edges, sources)
+        passable = sparse.diags_array(1.0 * np.isin(nearest, sources[free]))
+        joined = _nearest(passable @ edges @ passable, seeds)[sources]
+        regions = np.where(joined >= 0, region_of[joined.clip(0)], regions)
+    return [free[regions[free] == region] for region in np.unique(regions[free])]
+
+
+def _nearest(edges: sparse.csr_array, vertices: np.ndarray) -> np.ndarray:
+    """Return the nearest of ``vertices`` to each vertex; negative if none is joined."""
+    return dijkstra(edges, indices=vertices, min_only=True, return_predecessors=True)[2]
 
 
 def _edges(tris: np.ndarray, points: np.ndarray | None = None) -> sparse.csr_array:

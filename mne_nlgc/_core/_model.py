@@ -35,6 +35,8 @@ class Recording:
     members : tuple of ndarray of int
         The columns of ``gain`` in each patch. Patches may overlap, and need not
         cover the cortex.
+    n_rest : int
+        The last so many patches are the rest of the cortex: modelled, but no nodes.
     sfreq : float
         Rate of ``segments`` in Hz.
     band : tuple of float
@@ -50,11 +52,17 @@ class Recording:
     segments: tuple[np.ndarray, ...]
     gain: np.ndarray
     members: tuple[np.ndarray, ...]
+    n_rest: int = 0
     sfreq: float
     band: tuple[float, float]
     stop_bands: tuple[tuple[float, float], ...] = ()
     sensors: np.ndarray | None = None
     artefacts: Artefacts | None = None
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of patches that are reported."""
+        return len(self.members) - self.n_rest
 
     @property
     def n_samples(self) -> int:
@@ -80,8 +88,8 @@ class LatentModel:
     topographies : ndarray, shape (n_model_dims, n_signals)
         The field of each signal.
     patches : ndarray of int, shape (n_signals,)
-        The patch of each signal, or -1 for one that fits no patch. A patch can hold
-        several signals, or none.
+        The patch of each signal, or -1 for one that fits no patch or lies outside the
+        nodes. A patch can hold several signals, or none.
     projection : ndarray, shape (n_model_dims, n_dims)
         Orthonormal rows that take whitened data to the model's dimensions.
     sfreq : float
@@ -95,6 +103,9 @@ class LatentModel:
     patch_probability : ndarray, shape (n_signals, n_patches) | None
         Posterior probability that each signal lies in each patch. None for methods
         that tie each signal to its patch.
+    rest_patches, rest_probability : ndarray | None
+        As ``patches`` and ``patch_probability``, for the cortex outside the nodes.
+        Its patches, ``Patches.rest``, are numbered on from the nodes.
     looseness : ndarray, shape (n_signals,) | None
         Power of a topography outside its patch's eigenmodes over that inside them.
     background : ndarray, shape (n_freqs, n_model_dims, n_model_dims) | None
@@ -114,9 +125,18 @@ class LatentModel:
     scale: np.ndarray
     noise: np.ndarray
     patch_probability: np.ndarray | None = None
+    rest_patches: np.ndarray | None = None
+    rest_probability: np.ndarray | None = None
     looseness: np.ndarray | None = None
     background: np.ndarray | None = None
     groups: np.ndarray | None = None
+
+    @property
+    def outside(self) -> np.ndarray:
+        """Whether each signal lies in cortex that belongs to no node."""
+        if self.rest_patches is None:
+            return np.zeros(len(self.patches), bool)
+        return self.rest_patches >= 0
 
     def transfer(self, freqs: np.ndarray) -> np.ndarray:
         """Return the transfer function ``H`` of the signals.
@@ -222,7 +242,7 @@ class Withheld:
         The most probable patches of its ends.
     reason : str
         The first test that it failed: ``"chance"``, ``"artefact"``, ``"place"``,
-        ``"rival"`` or ``"direction"``.
+        ``"rival"`` or ``"direction"``. Or ``"outside"``, if an end is in no node.
     """
 
     source: int

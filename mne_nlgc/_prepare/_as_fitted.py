@@ -43,7 +43,8 @@ def prepare_as_fitted(
     recording = Recording(
         segments=segments,
         gain=gain,
-        members=patches.members,
+        members=patches.members + patches.rest,
+        n_rest=len(patches.rest),
         sfreq=settings.sfreq,
         band=(settings.fmin, settings.fmax),
         stop_bands=tuple((low, high) for low, high in settings.stop_bands),

@@ -16,7 +16,10 @@ def signal_table(
     signals = np.arange(len(patches))
     placed = patches >= 0
     named = np.array([*names, None], dtype=object)  # so that -1 has no name
-    table = {"signal": signals, "fits_patch": placed, "patch": named[patches]}
+    table = {"signal": signals, "fits_patch": placed | model.outside}
+    if model.rest_patches is not None:
+        table["outside"] = model.outside
+    table["patch"] = named[patches]
     if regions is not None:
         table["region"] = np.array([*regions, None], dtype=object)[patches]
     if model.patch_probability is not None:

@@ -45,6 +45,11 @@ def explain_empty(fit: NetworkFit, names: Sequence[str]) -> str:
             "No signal's past predicted another signal well enough to be tested. "
             f"{_REASONS['chance'][1]} {other}"
         )
+    if strongest.reason == "outside":
+        return (
+            "The strongest coupling has an end in cortex outside the labels that were "
+            "given. Leave out patches= to see it."
+        )
     test, remedy = _REASONS[strongest.reason]
     source, target = names[strongest.source], names[strongest.target]
     where = f"in {source}" if source == target else f"between {source} and {target}"

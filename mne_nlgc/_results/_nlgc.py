@@ -150,7 +150,8 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         -------
         table : pandas.DataFrame
             Each signal's ``patch`` and ``region``. ``fits_patch`` is False for one
-            that fits none, such as an artefact, whose links are not reported. Where
+            that fits none, such as an artefact, whose links are not reported. Nor are
+            those of cortex ``outside`` the labels that were given. Where
             the method estimates them, also the probability of that patch
             (``certainty``), the next most probable (``runner_up`` and
             ``runner_up_certainty``), and the ``looseness``: the power of the signal's
@@ -361,7 +362,9 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         if fmin is not None and fmax is not None:
             rows["Band"] = f"{fmin:.3g}-{fmax:.3g} Hz"
         rows["Signals"] = count(len(self.model.patches), "signal")
-        if n_unplaced := int(np.sum(self.model.patches < 0)):
+        if n_outside := int(self.model.outside.sum()):
+            rows["Signals"] += f" ({n_outside} elsewhere in the cortex)"
+        if n_unplaced := int(np.sum(self.model.patches < 0)) - n_outside:
             rows["Signals"] += f" ({n_unplaced} in no patch)"
         rows["Fit"] = "converged" if self.fit.converged else "NOT CONVERGED"
         if n_failed := int(np.sum(~self.fit.reduced_converged)):

@@ -115,6 +115,11 @@ def describe_methods(
         kinds = con.sensors.ch_types if con.sensors else None
         sentences += _data(settings, kinds, not method.requirements.time_domain)
         sentences += [*method.describe(con), *_tests(con, method.fdr)]
+    if con.patches is not None and con.patches.rest:
+        sentences.append(
+            f"The rest of the cortex was modelled as {len(con.patches.rest)} further "
+            "patches, which are not reported."
+        )
     if surrogates is not None:
         check_result(con)
         _check_belongs(surrogates, con)

@@ -32,6 +32,7 @@ def case(request, head):
         head.forward,
         truth.noise_cov,
         patches=labels,
+        whole_cortex=False,
         method=request.param,
         order=2,
         verbose="warning",

@@ -135,7 +135,8 @@ def newest(complete):
         carrier=delay[..., None] + [8, 10, 12],
         withheld=Withheld(source=0, target=1, reason="direction"),
     )
-    assert all(value is not None for value in (vars(fit) | vars(fit.model)).values())
+    unset = {k for k, v in (vars(fit) | vars(fit.model)).items() if v is None}
+    assert unset == {"rest_patches", "rest_probability"}  # test_few_labels saves those
     return NLGCConnectivity(
         fit, complete.patches, settings=complete.settings, sensors=complete.sensors
     )

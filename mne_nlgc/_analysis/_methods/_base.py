@@ -12,6 +12,7 @@ import numpy as np
 from ... import __version__
 from ..._core._model import LatentModel, NetworkFit, Recording
 from ..._core._records import fingerprint
+from ..._core._rest import without_rest
 from ..._core._var_selection import longest_order, required_samples
 from ..._core.flow import Filters, link_filters
 from ..._core.runtime._runner import Runner, count_local_workers
@@ -37,6 +38,8 @@ class Method(ABC):
     name: ClassVar[str]
     #: Whether `fit` needs ``prepared.forward``, and not only the whitened gain.
     uses_forward: ClassVar[bool] = False
+    #: Whether the cortex outside the given patches is modelled too.
+    models_rest: ClassVar[bool] = True
 
     order: Any  # a number of lags, or a word for how it is chosen
     fdr: float
@@ -82,6 +85,7 @@ class Method(ABC):
         if checkpoint is not None:
             key = fingerprint(prepared.recording, repr(settings), __version__)
         fit = self.fit(prepared, make_runner(n_jobs, checkpoint, key))
+        fit = without_rest(fit, prepared.recording.n_nodes)
         con = NLGCConnectivity(
             fit,
             prepared.patches,

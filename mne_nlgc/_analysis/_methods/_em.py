@@ -37,6 +37,7 @@ class EM(LatentMethod):
     """A sparse state-space model of every patch, fitted by expectation-maximisation."""
 
     name = "em"
+    models_rest = False
 
     loadings: str = "eigenmodes"
     penalty: float | str = "cv"
@@ -152,6 +153,8 @@ def _warn_if_contradicted(fit: NetworkFit, recording: Recording) -> None:
 @dataclass(frozen=True, kw_only=True)
 class LearntEM(EM):
     """The same fits and tests, on the few signals that the spectral search finds."""
+
+    models_rest = True
 
     loadings: str = "learnt"
     lag_alpha: float | None = 0.001

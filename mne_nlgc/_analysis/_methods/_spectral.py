@@ -96,7 +96,7 @@ class Spectral(LatentMethod):
             f"The model had {count(len(patches), 'signal')}, with links of "
             f"{order_phrase(con, self.order)}.",
         ]
-        if n_unplaced := int(np.sum(patches < 0)):
+        if n_unplaced := int(np.sum((patches < 0) & ~con.model.outside)):
             sentences.append(
                 f"Links were not reported for {count(n_unplaced, 'signal')} that "
                 f"fitted no patch{', or an eye or a muscle as well' * free}."

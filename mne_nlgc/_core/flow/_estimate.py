@@ -108,7 +108,7 @@ def _measure(
 ) -> Flow:
     problem = runner.once("Fitting the cortex", _pose, recording, length)
     problem = replace(problem, tested=inside if n_permutations else None)
-    n_patches = len(recording.members)
+    n_patches = recording.n_nodes
     pairs = _tile_pairs(n_patches)
     tiles = runner.map("Measuring the flow", _measure_tile, problem, pairs)
     first, second = np.hstack(pairs)
@@ -144,15 +144,15 @@ def _measure(
 def _pose(recording: Recording, length: int) -> _Problem:
     basis = model_basis(recording)
     windows = make_windows(recording, basis, length)
-    signals, n_patches = fit_signals(recording, basis, windows), len(recording.members)
+    signals, n_patches = fit_signals(recording, basis, windows), recording.n_nodes
     return _Problem(
         filters=make_filters(
             recording,
             basis,
             windows,
-            weights=signals.filters,
+            weights=signals.filters[:, :n_patches],
             real=signals.real,
-            own=signals.own,
+            own=signals.own[:, :n_patches],
             nodes=np.arange(n_patches),
             pairs=np.array(np.triu_indices(n_patches, 1)),
         ),
