@@ -92,6 +92,10 @@ def pair_spectrogram(
     trials = transform(result, inst, **options)
     ends = plan.members[:, plan.pairs[:, 0]][trials.filters.nodes[trials.filters.pairs]]
     joins = (ends[0] & ends[1, :, ::-1]).any(axis=1)
+    if not joins.any():
+        raise ValueError(
+            f"{pair!r} is not measured. Give two different nodes of a flow, or a link."
+        )
     trials = replace(
         trials, filters=trials.filters.only(trials.filters.pairs[:, joins])
     )

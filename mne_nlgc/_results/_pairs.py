@@ -36,7 +36,7 @@ def resolve_pairs(
 ) -> Planned:
     """Look up the ends of ``pairs``; ``regions`` has each node's anatomical name."""
     is_list = isinstance(pairs, list | tuple | np.ndarray) and len(pairs)
-    if not is_list or any(np.shape(np.array(p, object)) != (2,) for p in pairs):
+    if not is_list or not all(map(_is_pair, pairs)):
         raise ValueError(f"pairs must be a list of (source, target), got {pairs!r}.")
     ends = [dict(enumerate(names)).get(end, end) for pair in pairs for end in pair]
     used = list(names) if set(ends) <= set(names) else list(dict.fromkeys(ends))
@@ -45,6 +45,11 @@ def resolve_pairs(
         members=np.column_stack([_members(end, names, regions) for end in used]),
         pairs=np.reshape([used.index(end) for end in ends], (-1, 2)).T,
     )
+
+
+def _is_pair(pair: Any) -> bool:
+    is_two = isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2
+    return is_two and all(isinstance(end, str | int | np.integer) for end in pair)
 
 
 def _members(

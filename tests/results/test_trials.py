@@ -317,7 +317,7 @@ def test_bad_options(flow, epochs, options, message):
         flow.apply(epochs, **options)
 
 
-def test_bad_questions(trials):
+def test_bad_questions(flow, epochs, trials):
     with pytest.raises(KeyError, match="'jump' is none of the conditions"):
         trials.compare("jump", "rest")
     for ask, message in [
@@ -326,6 +326,7 @@ def test_bad_questions(trials):
         (lambda: trials.regress("age"), "no column of numbers named 'age'"),
         (lambda: trials.test(pairs=[("nose", 0)]), "'nose' is no node"),
         (lambda: trials.test(pairs=LINK), "must be a list of"),
+        (lambda: flow.plot_time_frequency(epochs, (3, 3)), "is not measured"),
     ]:
         with pytest.raises(ValueError, match=message):
             ask()
