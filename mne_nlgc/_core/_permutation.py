@@ -24,11 +24,15 @@ def step_down(
     values: np.ndarray,
     size: np.ndarray,
     statistic: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.matmul,
+    same_scale: bool = False,
 ) -> np.ndarray:
-    """Return Westfall and Young's p-values. The first permutation is as observed."""
+    """Return Westfall and Young's p-values. The first permutation is as observed.
+
+    Features that have the ``same_scale`` are compared by their means, not by t.
+    """
     norms = np.linalg.norm(values, axis=0)
     varied = np.flatnonzero(norms > 1e-12 * size)  # by more than rounding
-    scaled = values[:, varied] / norms[varied]
+    scaled = values[:, varied] / (norms.max() if same_scale else norms[varied])
     observed = abs(statistic(permutations[0], scaled))
     rising = np.argsort(observed)
     scaled, observed = scaled[:, rising], observed[rising]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._utils._checks import check_int, check_memory, check_probability, check_seed
 from .._utils._logging import warn
+from .._utils._wording import count
 from ._directed import DirectedConnectivity
 from ._flow import FlowConnectivity, FlowDetails
 from ._io import Saved
@@ -26,6 +27,13 @@ class PowerChange:
     pvalues: np.ndarray
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class People:
+    """Holds `NetworkContrast.person_values`."""
+
+    values: np.ndarray
+
+
 class NetworkContrast(DirectedConnectivity):
     """The links or flows that differ between networks, indexed ``[source, target]``.
 
@@ -40,6 +48,7 @@ class NetworkContrast(DirectedConnectivity):
     _kind = "contrast"
     _details_type = FlowDetails
     _power: PowerChange | None = None
+    _people: People | None = None
 
     @property
     def difference(self) -> np.ndarray:
@@ -59,10 +68,19 @@ class NetworkContrast(DirectedConnectivity):
         return copy(self._columns.get("standardized"))
 
     @property
+    def person_values(self) -> np.ndarray | None:
+        """For a group, what each person put in, ``[person, source, target]``.
+
+        It is their difference in a paired test. Of two groups, the first comes first.
+        """
+        return None if self._people is None else self._people.values.copy()
+
+    @property
     def power(self) -> pd.DataFrame | None:
         """For trials, the same contrast of each node's power in dB.
 
         The columns are ``difference``, ``standardized`` and an uncorrected ``pvalue``.
+        A group of such contrasts has the same over its people.
         """
         if self._power is None:
             return None
@@ -137,15 +155,23 @@ class NetworkContrast(DirectedConnectivity):
         shown = graph(usual, effect, **filters)
         if flow is None and "pairs" in self.settings:
             shown = shown.only(self.get_data("dense")[*shown.links.T] != 0)
-        return shown
+            shown = replace(shown, kept="The significant pairs")
+        if flow is not None or self._power is None:
+            return shown
+        if self.settings.get("standardized") == "power":
+            differ = count(int(np.sum(self.pvalues <= self.settings["alpha"])), "node")
+            note = f"{self.measure}: significant in {differ}"
+            shown = replace(shown.only(slice(0)), n_hidden=0, note=note)
+        return replace(shown, decibels=np.nan_to_num(self._power.decibels))
 
     def _parts(self) -> dict[str, Any]:
-        return super()._parts() | {"power": self._power}
+        return super()._parts() | {"power": self._power, "people": self._people}
 
     @classmethod
     def _restore(cls, saved: Saved) -> Self:
         contrast = super()._restore(saved)
         contrast._power = saved.part("power", PowerChange)
+        contrast._people = saved.part("people", People)
         return contrast
 
 

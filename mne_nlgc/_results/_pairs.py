@@ -6,8 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._anatomy._labels import AnyLabel
 from .._anatomy._lobes import LOBES
 from .._utils._wording import name_some
+from ._rois import merge_labels
 
 Pair: TypeAlias = tuple[str | int, str | int]
 
@@ -29,6 +31,15 @@ class Planned:
     names: list[str]
     members: np.ndarray
     pairs: np.ndarray
+
+    def merge(self, labels: Sequence[AnyLabel] | None) -> list[AnyLabel]:
+        """Return a label for each name, given those of the nodes."""
+        own = np.array(labels or [], object)
+        return [
+            merge_labels(own[members], name, own[0].subject)
+            for name, members in zip(self.names, self.members.T)
+            if labels
+        ]
 
 
 def resolve_pairs(

@@ -56,6 +56,7 @@ class NetworkPlots:
         threshold: float | None = None,
         min_found: float | None = None,
         max_reversed: float | None = None,
+        confirmed: pd.DataFrame | None = None,
         undirected: bool = True,
         colormap: "str | Colormap | None" = None,
         vmin: float | None = None,
@@ -104,6 +105,9 @@ class NetworkPlots:
             Draw the links of at least this size, in the unit of the colour bar.
         min_found, max_reversed : float | None
             Draw only the links that repeat, as in :meth:`to_data_frame`.
+        confirmed : pandas.DataFrame | None
+            The table of :meth:`NLGCConnectivity.confirm`. Only the links and pairs that
+            held are drawn, and a caption counts them.
         undirected : bool
             Whether to draw the pairs of unknown direction, grey and with no arrowhead.
         colormap : str | matplotlib.colors.Colormap | None
@@ -149,9 +153,16 @@ class NetworkPlots:
             )
         if sum(each is not None for each in (brain, fig, ax)) > 1:
             raise ValueError("Give only one of brain, fig and ax.")
-        filters = {"min_found": min_found, "max_reversed": max_reversed}
+        filters: Any = {"min_found": min_found, "max_reversed": max_reversed}
         graph = self._shown(
-            "brain", n_lines, n_links, threshold, measure, undirected, **filters
+            "brain",
+            n_lines,
+            n_links,
+            threshold,
+            measure,
+            undirected,
+            confirmed,
+            **filters,
         )
         look = Look(
             colormap=colormap,
@@ -183,6 +194,7 @@ class NetworkPlots:
         threshold: float | None = None,
         min_found: float | None = None,
         max_reversed: float | None = None,
+        confirmed: pd.DataFrame | None = None,
         undirected: bool = True,
         colormap: "str | Colormap | None" = None,
         vmin: float | None = None,
@@ -216,9 +228,9 @@ class NetworkPlots:
         nodes : "auto" | "all" | "linked"
             The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those
             that have a link.
-        measure, n_lines, n_links, threshold, min_found, max_reversed, undirected
+        measure, n_lines, n_links, threshold, min_found, max_reversed
             Which links to draw, as in :meth:`plot_brain`.
-        colormap, vmin, vmax, colorbar, title
+        confirmed, undirected, colormap, vmin, vmax, colorbar, title
             As in :meth:`plot_brain`.
         node_names : sequence of str | None
             Other names, one for each node of the network.
@@ -253,9 +265,16 @@ class NetworkPlots:
         from ..viz._circle import CircleStyle, draw_circle
         from ..viz._style import Look
 
-        filters = {"min_found": min_found, "max_reversed": max_reversed}
+        filters: Any = {"min_found": min_found, "max_reversed": max_reversed}
         graph = self._shown(
-            "circle", n_lines, n_links, threshold, measure, undirected, **filters
+            "circle",
+            n_lines,
+            n_links,
+            threshold,
+            measure,
+            undirected,
+            confirmed,
+            **filters,
         )
         if node_names is not None:
             if len(node_names) != len(graph.names):
@@ -294,6 +313,7 @@ class NetworkPlots:
         threshold: float | None = None,
         min_found: float | None = None,
         max_reversed: float | None = None,
+        confirmed: pd.DataFrame | None = None,
         undirected: bool = True,
         colormap: "str | Colormap | None" = None,
         vmin: float | None = None,
@@ -310,10 +330,10 @@ class NetworkPlots:
         nodes : "auto" | "all" | "linked"
             The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those
             that have a link.
-        measure, n_lines, n_links, threshold, min_found, max_reversed, undirected
+        measure, n_lines, n_links, threshold, min_found, max_reversed
             Which links to draw, as in :meth:`plot_brain`. The default is all of them.
             A pair of unknown direction is a grey dot.
-        colormap, vmin, vmax, colorbar, title
+        confirmed, undirected, colormap, vmin, vmax, colorbar, title
             As in :meth:`plot_brain`.
         %(ax)s
         %(show_and_figure)s
@@ -321,9 +341,16 @@ class NetworkPlots:
         from ..viz._matrix import draw_matrix
         from ..viz._style import Look
 
-        filters = {"min_found": min_found, "max_reversed": max_reversed}
+        filters: Any = {"min_found": min_found, "max_reversed": max_reversed}
         graph = self._shown(
-            "matrix", n_lines, n_links, threshold, measure, undirected, **filters
+            "matrix",
+            n_lines,
+            n_links,
+            threshold,
+            measure,
+            undirected,
+            confirmed,
+            **filters,
         )
         look = Look(
             colormap=colormap, vmin=vmin, vmax=vmax, colorbar=colorbar, title=title
@@ -346,6 +373,7 @@ class NetworkPlots:
         threshold: float | None = None,
         measure: str = "effect",
         undirected: bool = True,
+        confirmed: pd.DataFrame | None = None,
         **filters: float | None,
     ) -> "Graph":
         """Return what a picture shows: the ``"brain"``, the ``"matrix"`` or another."""
@@ -356,6 +384,8 @@ class NetworkPlots:
             n_lines = check_int("n_links", n_links)
         usual = n_lines is None and threshold is None
         graph = self._graph(usual, measure == "effect", **filters)
+        if confirmed is not None:
+            graph = _only_confirmed(graph, confirmed)
         if not undirected:
             graph = replace(graph, pairs=graph.pairs[:0])
         if usual:
@@ -399,6 +429,23 @@ class NetworkPlots:
             facts=_facts(every),
             tested="pvalue" in table,
         )
+
+
+def _only_confirmed(graph: "Graph", table: pd.DataFrame) -> "Graph":
+    """Return the links and pairs that held in other data."""
+    needed = ["source_index", "target_index", "confirmed"]
+    rows = table[needed].to_numpy() if set(needed) <= set(table) else ()
+    verdicts = {(source, target): held for source, target, held in rows}
+    if not set(map(tuple, graph.ends)) <= set(verdicts):
+        raise ValueError("confirmed must be the whole table of this result's confirm.")
+    held = np.array([verdicts[*ends] for ends in graph.ends], bool)
+    links, pairs = np.split(held, [len(graph.links)])
+    return replace(
+        graph.only(links),
+        pairs=graph.pairs[pairs],
+        n_hidden=graph.n_hidden,
+        note=f"Confirmed in other data: {held.sum()} of {len(held)}",
+    )
 
 
 def _facts(table: pd.DataFrame) -> dict[tuple[int, int], list[str]]:

@@ -26,7 +26,7 @@ from ._disabled_members import DisabledMembers
 from ._flow import FlowConnectivity, FlowDetails
 from ._io import Saved, Storable
 from ._pairs import Pair, resolve_pairs
-from ._rois import Groups, map_to_rois, merge_labels
+from ._rois import Groups, map_to_rois
 from ._trial_tests import MIN_TRIALS, Question, cluster_trials, contrast_trials
 
 if TYPE_CHECKING:
@@ -329,13 +329,7 @@ class _Trials(Storable, DisabledMembers):
             return self, None
         plan, trials = resolve_pairs(pairs, self.names, self._regions()), self
         if plan.names != self.names:
-            own = np.array(self.labels or [None] * len(self.names), object)
-            labels = [
-                merge_labels(own[members], name, own[0].subject)
-                for name, members in zip(plan.names, plan.members.T)
-                if self.labels
-            ]
-            trials = self._onto(1.0 * plan.members, plan.names, labels)
+            trials = self._onto(1.0 * plan.members, plan.names, plan.merge(self.labels))
         for source, target in plan.pairs.T[~trials._measured[*plan.pairs]]:
             raise ValueError(
                 f"Nothing was measured between {plan.names[source]!r} and "

@@ -71,6 +71,25 @@ Returns
 result : mne_nlgc.group.NetworkContrast | pandas.DataFrame
     For time courses, a table of the clusters. See :ref:`trial-tests`.
 """,
+    "subjects_dir": """
+subjects_dir : path-like | None
+    The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``. The template
+    head needs none.
+""",
+    "group_test": """
+pairs : list of tuple | None
+    Makes it a planned test, corrected for these ``(source, target)`` only, which are
+    named as in :meth:`mne_nlgc.TrialConnectivity.compare`. A region sums its patches'
+    links or flows, and averages their contrasts. Of power, the pairs' ends are tested.
+rois, subjects_dir, measure
+    As in :func:`average_networks`.
+alpha : float
+    The family-wise level. The intervals cover ``1 - alpha``, each by itself.
+n_permutations : int
+    How many to draw. If there are no more than this, all are used.
+random_state : int | numpy.random.Generator | None
+    Seeds them.
+""",
     "soleimani_2022": """
 * Soleimani et al. (2022). NLGC: Network localized Granger causality with
   application to MEG directional functional connectivity analysis. NeuroImage.

@@ -9,6 +9,7 @@ import pandas as pd
 from .._anatomy._lobes import LOBES
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_choice
+from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 from .._utils._wording import name_some
 from ._nodes import as_networks, check_countable, check_patch_networks
@@ -38,6 +39,7 @@ COUNT_COLUMNS = (
 )
 
 
+@fill_doc
 def count_links(
     networks: Sequence[NLGCConnectivity],
     design: pd.DataFrame | Mapping[str, Sequence[Any]] | None = None,
@@ -66,9 +68,7 @@ def count_links(
         of link instead of 9.
     atlas : str
         The FreeSurfer annotation, which is read for each person.
-    subjects_dir : path-like | None
-        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``. The template
-        head needs none.
+    %(subjects_dir)s
 
     Returns
     -------

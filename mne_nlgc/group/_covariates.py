@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core._permutation import permute_residuals
-from .._results._contrast import NetworkContrast
+from .._results._contrast import NetworkContrast, Permutations
+from .._results._pairs import Pair
+from .._utils._docs import fill_doc
 from .._utils._files import PathLike
-from ._contrast import PermutationTest
 from ._counts import check_columns
+from ._inference import contrast_people
 from ._nodes import Rois, as_networks, stack_networks
 from ._terms import design_matrix, levels_of, make_terms
 
 
+@fill_doc
 def regress_networks(
     networks: Sequence[Any],
     design: pd.DataFrame | Mapping[str, Sequence[Any]],
@@ -22,8 +24,10 @@ def regress_networks(
     *,
     covariates: str | Sequence[str] = (),
     baseline: Sequence[Any] | None = None,
+    pairs: Sequence[Pair] | None = None,
     rois: Rois = None,
     subjects_dir: PathLike | None = None,
+    measure: str = "strength",
     alpha: float = 0.05,
     n_permutations: int = 10000,
     random_state: int | np.random.Generator | None = 0,
@@ -37,7 +41,7 @@ def regress_networks(
     Parameters
     ----------
     networks : list of FlowConnectivity | NLGCConnectivity | Connectivity | ndarray
-        One network a person. Average a person's repeats first.
+        One network or one contrast of trials a person, as in :func:`compare_networks`.
     design : pandas.DataFrame | dict
         A row for each network, in the same order. A column of numbers is linear. Any
         other is categorical, and its reference is its first category or else the value
@@ -49,8 +53,7 @@ def regress_networks(
     baseline : list | None
         A second network of each person, in the same order, which is subtracted from
         the first. This tests an interaction of the factor with a condition.
-    rois, subjects_dir, alpha, n_permutations, random_state
-        As in :func:`compare_networks`.
+    %(group_test)s
 
     Returns
     -------
@@ -75,7 +78,7 @@ def regress_networks(
     networks = as_networks("networks", networks)
     before = [] if baseline is None else as_networks("baseline", baseline)
     table, n_people = pd.DataFrame(design), len(networks)
-    test = PermutationTest(alpha, n_permutations, random_state, n_people)
+    test = Permutations(alpha, n_permutations, random_state, n_people)
     for name, given in {"design": table, "baseline": before or networks}.items():
         if len(given) != n_people:
             raise ValueError(
@@ -84,13 +87,13 @@ def regress_networks(
             )
     covariates = [covariates] if isinstance(covariates, str) else list(covariates)
     matrix, meaning = _make_design(table, factor, covariates)
-    stack = stack_networks(networks + before, rois, subjects_dir, "strength")
-    people = np.eye(n_people, len(stack.values))
-    people -= np.eye(*people.shape, n_people)
-    return test.run(
+    stack = stack_networks(networks + before, rois, subjects_dir, measure)
+    return contrast_people(
         stack,
-        lambda values, *options: permute_residuals(people @ values, matrix, *options),
-        np.linalg.pinv(matrix)[-1] @ people,
+        n_people,
+        matrix[:, 1:],
+        pairs,
+        test,
         method="regression",
         meaning=f"change from baseline, {meaning}" if before else meaning,
         settings={"n_networks": n_people, "factor": factor, "covariates": covariates},

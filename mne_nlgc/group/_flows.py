@@ -1,6 +1,6 @@
 """What a set of flows has in common beside its matrices."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,13 +23,13 @@ class Flows:
         Of any combination, but for its spectrum.
     spectra : list of ndarray, each of shape (n_nodes, n_nodes, n_freqs)
         At the frequencies that all flows have; empty if there are none.
-    settings : dict
-        The band.
+    band : dict
+        The settings ``fmin`` and ``fmax``, if they are known.
     """
 
     details: FlowDetails
     spectra: list[np.ndarray]
-    settings: dict[str, Any]
+    band: dict[str, float] = field(default_factory=dict)
 
     def combine(self, weights: np.ndarray) -> FlowDetails:
         """Return the details of the weighted sum."""
@@ -49,7 +49,9 @@ class Flows:
 
 def gather_flows(networks: list[Any], orders: list[Any]) -> Flows | None:
     """Return None unless the networks are flows; ``orders`` index the common nodes."""
-    is_flow = [isinstance(con, FlowConnectivity) for con in networks]
+    # A contrast of flows is one too.
+    flows: list[Any] = [getattr(con, "flow", con) for con in networks]
+    is_flow = [isinstance(con, FlowConnectivity) for con in flows]
     if not any(is_flow):
         return None
     if not all(is_flow):
@@ -59,12 +61,12 @@ def gather_flows(networks: list[Any], orders: list[Any]) -> Flows | None:
             f"Network {is_flow.index(True)} is a flow, and network {index} is "
             f"{'one of links' if has_links else 'not'}. Analyse each kind by itself."
         )
-    known = [flow._known for flow in networks]
+    known = [flow._known for flow in flows]
     neighbours = None
     if all(each.neighbours is not None for each in known):
         votes = [each.neighbours[order] for each, order in zip(known, orders)]
         neighbours = np.mean(votes, axis=0) >= 0.5
-    band = _common_band(networks)
+    band = common_band(networks)
     freqs, spectra = _common_spectra(known, orders, band)
     details = FlowDetails(
         patches=known[0].patches,
@@ -72,7 +74,7 @@ def gather_flows(networks: list[Any], orders: list[Any]) -> Flows | None:
         freqs=freqs,
         neighbours=neighbours,
     )
-    return Flows(details=details, spectra=spectra, settings=band)
+    return Flows(details=details, spectra=spectra, band=band)
 
 
 def _common_spectra(
@@ -90,7 +92,7 @@ def _common_spectra(
     ]
 
 
-def _common_band(flows: list[FlowConnectivity]) -> dict[str, float]:
+def common_band(flows: list[Any]) -> dict[str, float]:
     """Return the span of all bands, and warn if they differ much."""
     if not all({"fmin", "fmax"} <= set(flow.settings) for flow in flows):
         return {}
@@ -98,8 +100,8 @@ def _common_band(flows: list[FlowConnectivity]) -> dict[str, float]:
     low, high, narrowest = lows.min(), highs.max(), np.argmin(highs - lows)
     if highs[narrowest] - lows[narrowest] < _SAME_BAND * (high - low):
         warn(
-            f"The flows are of different bands: they span {low:.3g} to {high:.3g} Hz, "
-            f"and number {narrowest} only {lows[narrowest]:.3g} to "
-            f"{highs[narrowest]:.3g} Hz. Give them one band, with in_band."
+            f"The networks are of different bands: they span {low:.3g} to {high:.3g} "
+            f"Hz, and number {narrowest} only {lows[narrowest]:.3g} to "
+            f"{highs[narrowest]:.3g} Hz. Give them one band, as with in_band."
         )
     return {"fmin": low, "fmax": high}

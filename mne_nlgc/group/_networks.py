@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._core._permutation import permute_groups, permute_pairs
-from .._results._contrast import NetworkContrast
+from .._results._contrast import NetworkContrast, Permutations
 from .._results._directed import DirectedConnectivity
 from .._results._flow import FlowConnectivity
+from .._results._pairs import Pair
 from .._utils._checks import check_type
+from .._utils._docs import fill_doc
 from .._utils._files import PathLike
-from ._contrast import PermutationTest
+from ._inference import contrast_people
 from ._nodes import Rois, as_networks, stack_networks
 
 
+@fill_doc
 def average_networks(
     networks: Sequence[Any],
     *,
@@ -34,11 +36,10 @@ def average_networks(
         cortex through FreeSurfer's spherical registration. None matches the networks'
         own nodes by name; but ``"ico1"`` patches of different cortices do not
         correspond, so those of the first network then serve as the template.
-    subjects_dir : path-like | None
-        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``. The template
-        head needs none.
-    measure : "strength" | "count"
-        Whether a link weighs its value, or 1. Flows cannot be counted.
+    %(subjects_dir)s
+    measure : "strength" | "count" | "power"
+        Whether a link weighs its value, or 1; flows cannot be counted. For contrasts of
+        trials, ``"power"`` takes that of each node, which then lies on the diagonal.
 
     Returns
     -------
@@ -75,11 +76,13 @@ def average_networks(
     )
 
 
+@fill_doc
 def compare_networks(
     first: Sequence[Any],
     second: Sequence[Any] | None = None,
     *,
     paired: bool | None = None,
+    pairs: Sequence[Pair] | None = None,
     rois: Rois = None,
     subjects_dir: PathLike | None = None,
     measure: str = "strength",
@@ -89,38 +92,31 @@ def compare_networks(
 ) -> NetworkContrast:
     """Find the links or flows that differ between conditions or groups, or from 0.
 
-    Each entry's statistic is Student's t. Permutations give its p-value. The step-down
-    maximum statistic of Westfall and Young keeps the chance of any false alarm, over
-    all entries, below ``alpha``.
+    Each entry's statistic is Student's t, or the mean for contrasts of trials, which
+    are standardised already. Permutations give its p-value. The step-down maximum
+    statistic of Westfall and Young keeps the chance of any false alarm, over all
+    entries, below ``alpha``.
 
     Parameters
     ----------
     first : list of NLGCConnectivity | FlowConnectivity | Connectivity | ndarray
-        One network a person. Average a person's repeats first.
+        One network a person. Average a person's repeats first. Or each person's
+        contrast from the tests of a :class:`~mne_nlgc.TrialConnectivity`: all of it
+        counts, significant or not, in units of the spread of that person's trials.
     second : list | None
         The same for the other condition or group. None tests whether the mean of
-        ``first`` differs from 0, which needs signed values such as flows.
+        ``first`` differs from 0, which needs signed values such as flows or
+        contrasts.
     paired : bool
         Required with ``second``. True for two conditions of the same people, listed in
         the same order. False for two groups of different people.
-    rois : None | str | list of mne.Label | Patches
-        The common nodes, as in :func:`average_networks`.
-    subjects_dir : path-like | None
-        The FreeSurfer subjects folder. None takes MNE's ``SUBJECTS_DIR``. The template
-        head needs none.
-    measure : "strength" | "count"
-        Whether a link weighs its value, or 1. Flows cannot be counted.
-    alpha : float
-        The family-wise error rate.
-    n_permutations : int
-        How many to draw. If there are no more than this, all are used.
-    random_state : int | numpy.random.Generator | None
-        Seeds the permutations.
+    %(group_test)s
 
     Returns
     -------
     contrast : NetworkContrast
-        The differences and their corrected p-values.
+        The differences, their intervals and corrected p-values, and each person's
+        values.
 
     See Also
     --------
@@ -147,7 +143,7 @@ def compare_networks(
         second = as_networks("second", second)
         check_type("paired", paired, bool | np.bool_, "True or False")
     n_first, n_second = len(first), len(second)
-    test = PermutationTest(alpha, n_permutations, random_state, n_first + n_second)
+    test = Permutations(alpha, n_permutations, random_state, n_first + n_second)
     if paired and n_first != n_second:
         raise ValueError(
             f"paired=True needs both networks of each person, got {n_first} and "
@@ -155,29 +151,26 @@ def compare_networks(
             "groups of different people."
         )
     stack = stack_networks(first + second, rois, subjects_dir, measure)
-    if not second and stack.flow is None and stack.values.min() >= 0:
+    if not second and stack.kind == "links" and stack.values.min() >= 0:
         raise ValueError(
             "These networks are never negative, so their mean cannot be tested against "
             "0. Give second to compare with, or use the results of compute_flow."
         )
-
-    def permute(values: np.ndarray, *options: Any) -> tuple[np.ndarray, float]:
-        a, b = np.split(values, [n_first])
-        if not second:
-            return permute_pairs(a, np.zeros_like(a), *options)
-        return (permute_pairs if paired else permute_groups)(a, b, *options)
-
-    means = zip(("first", "second"), np.split(stack.values, [n_first]))
+    groups = np.arange(n_first + n_second) < n_first if paired is not None else None
     kind = {None: "one-sample ", True: "paired ", False: ""}[paired]
-    return test.run(
+    return contrast_people(
         stack,
-        permute,
-        np.r_[np.ones(n_first) / n_first, -np.ones(n_second) / n_second],
+        n_first if paired else n_first + n_second,
+        None if paired else groups,
+        pairs,
+        test,
         method=f"{kind}permutation",
         meaning="first minus second" if second else f"mean of {n_first}",
         settings={
             "n_networks": [n_first, n_second] if second else n_first,
             "measure": measure,
         },
-        means={key: each.mean(axis=0) for key, each in means} if second else None,
+        means={"first": slice(n_first), "second": slice(n_first, None)}
+        if second
+        else {},
     )

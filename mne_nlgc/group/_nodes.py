@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -15,12 +15,15 @@ from .._anatomy._fsaverage import find_subjects_dir
 from .._anatomy._labels import HEMIS, AnyLabel, LabelRecord, label_vertices
 from .._anatomy._patches import Patches
 from .._anatomy._subjects import subject_folder
+from .._results._contrast import NetworkContrast
 from .._results._directed import DirectedConnectivity
 from .._results._flow import FlowConnectivity, FlowDetails
 from .._results._nlgc import NLGCConnectivity
+from .._results._pairs import Planned
 from .._utils._checks import check_choice, check_real_array
 from .._utils._files import PathLike
-from ._flows import Flows, gather_flows
+from .._utils._wording import name_some
+from ._flows import Flows, common_band, gather_flows
 
 Rois = str | Sequence[AnyLabel] | Patches | None
 
@@ -32,34 +35,63 @@ class Stack:
     Attributes
     ----------
     values : ndarray, shape (n_networks, n_nodes, n_nodes)
-        Indexed ``[network, source, target]``.
-    names : list of str
-        The nodes.
-    labels : list of mne.Label | None
-        The nodes on one cortex, for pictures.
-    regions : sequence of str | None
-        Their anatomical names, if they have others.
-    measure : str
-        What the values are.
+        Indexed ``[network, source, target]``. A node's power lies on the diagonal.
+    kind : "links" | "flow" | "coupling" | "power"
+        What they are.
+    names, labels, regions, measure
+        As in `DirectedConnectivity`.
+    settings : dict
+        What a combination of the networks keeps of theirs.
     flow : Flows | None
-        What flows have beside their matrices. None for links.
+        What flows have beside their matrices.
+    decibels : ndarray, shape (n_networks, n_nodes) | None
+        For contrasts of trials, the change of each node's power.
     """
 
     values: np.ndarray
+    kind: str
     names: list[str]
     labels: list[AnyLabel] | None
     regions: Sequence[str] | None
     measure: str
+    settings: dict[str, Any]
     flow: Flows | None
+    decibels: np.ndarray | None
 
     @property
-    def settings(self) -> dict[str, Any]:
-        """What a combination of the networks keeps of their settings."""
-        return {} if self.flow is None else self.flow.settings
+    def entries(self) -> np.ndarray:
+        """Which entries of a matrix hold a value that no other repeats."""
+        every = np.ones(self.values.shape[1:], bool)
+        if self.kind == "power":
+            return np.diag(every[0])
+        return every if self.kind == "links" else np.triu(every, self.kind == "flow")
 
     def flow_details(self, weights: np.ndarray) -> FlowDetails | None:
         """Return the details of a weighted sum of the flows."""
         return None if self.flow is None else self.flow.combine(weights)
+
+    def onto(self, plan: Planned) -> Self:
+        """Return the networks on the ends of planned pairs.
+
+        Links and flows add up over the nodes of an end. Standardised values and
+        decibels do not, and are averaged.
+        """
+        if plan.names == self.names:
+            return self
+        weights, decibels = 1.0 * plan.members, self.decibels
+        values = weights.T @ self.values @ weights
+        if self.settings.get("standardized"):
+            held = np.eye(len(weights), dtype=bool) ^ (self.kind != "power")
+            values /= (weights.T @ held @ weights).clip(1)
+        return replace(
+            self,
+            values=values,
+            names=plan.names,
+            labels=plan.merge(self.labels) or None,
+            regions=None,
+            flow=self.flow and Flows(details=FlowDetails(weights=weights), spectra=[]),
+            decibels=None if decibels is None else decibels @ weights / weights.sum(0),
+        )
 
 
 def as_networks(name: str, networks: Any) -> list[Any]:
@@ -70,6 +102,11 @@ def as_networks(name: str, networks: Any) -> list[Any]:
         )
     if not (networks := list(networks)):
         raise ValueError(f"{name} is empty. Give at least one network.")
+    if len(asked := {con.measure for con in networks if _is_of_trials(con)}) > 1:
+        raise ValueError(
+            f"{name} mixes {name_some(sorted(asked))}. Make the same contrast of each "
+            "person, with the conditions in the same order."
+        )
     return networks
 
 
@@ -77,7 +114,9 @@ def stack_networks(
     networks: list[Any], rois: Rois, subjects_dir: PathLike | None, measure: str
 ) -> Stack:
     """Return the networks on ``rois``, or else on the nodes of the first."""
-    check_choice("measure", measure, ("strength", "count"))
+    check_choice("measure", measure, ("strength", "count", "power"))
+    if measure == "power" or any(map(_is_of_trials, networks)):
+        return _stack_contrasts(networks, rois, measure)
     if measure == "count":
         check_countable(networks)
     if rois is None and _have_own_grids(networks):
@@ -123,6 +162,55 @@ def check_patch_networks(networks: list[Any]) -> None:
             )
 
 
+def _is_of_trials(con: Any) -> bool:
+    return isinstance(con, NetworkContrast) and con.standardized is not None
+
+
+def _are_numbered(names: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"patch\d+-[lr]h", name) for name in names)
+
+
+def _stack_contrasts(contrasts: list[Any], rois: Rois, measure: str) -> Stack:
+    """Return each person's whole contrast, over the spread of their own trials."""
+    asked = {_is_of_trials(con) and con.settings["measure"] for con in contrasts}
+    if len(asked) > 1 or not all(asked) or measure == "count":
+        raise ValueError(
+            "Contrasts of trials go into a group only with others of the same measure. "
+            "They have no links to count, and only they have measure='power'."
+        )
+    cortices = {con.labels and con.labels[0].subject for con in contrasts}
+    if rois is not None or (len(cortices) > 1 and _are_numbered(contrasts[0].names)):
+        raise ValueError(
+            "A contrast cannot be moved onto other nodes, and numbered patches differ "
+            "between cortices. Call to_rois on each person's trials before comparing "
+            "them, or fit everybody with the regions of an atlas as patches."
+        )
+    stack = _stack_by_name(contrasts)
+    band = stack.flow.band if stack.flow else common_band(contrasts)
+    stack = replace(
+        stack,
+        measure=f"{stack.measure} (SD of the trials)",
+        settings=stack.settings | band | {"standardized": asked.pop()},
+    )
+    if any(con.power is None for con in contrasts):
+        if measure == "power":
+            raise ValueError("A plain mean has no contrast of power. Use compare.")
+        return stack
+    # A node without a filter counts as 0, as a missing link does.
+    power = [con.power.loc[stack.names].fillna(0) for con in contrasts]
+    stack = replace(stack, decibels=np.array([own["difference"] for own in power]))
+    if measure != "power":
+        return stack
+    return replace(
+        stack,
+        values=np.array([np.diag(own["standardized"]) for own in power]),
+        kind="power",
+        measure=f"Power,{stack.measure.partition(',')[2]}",
+        settings=band | {"symmetric": True, "standardized": "power"},
+        flow=None,
+    )
+
+
 def _has_patches(con: Any) -> bool:
     is_result = isinstance(con, NLGCConnectivity | FlowConnectivity)
     return is_result and con.patches is not None
@@ -133,7 +221,7 @@ def _have_own_grids(networks: list[Any]) -> bool:
     if not all(map(_has_patches, networks)):
         return False
     first = networks[0].patches
-    numbered = all(re.fullmatch(r"patch\d+-[lr]h", name) for name in first.names)
+    numbered = _are_numbered(first.names)
     alike = all(
         con.patches.n_vertices == first.n_vertices
         and np.array_equal(con.patches.centers, first.centers)
@@ -158,21 +246,31 @@ def _stack_by_name(networks: list[Any]) -> Stack:
             )
         order = [own.index(name) for name in names[0]]
         orders.append(np.ix_(order, order))
-    first = networks[0]
+    first, flow = networks[0], gather_flows(networks, orders)
+    known = getattr(first, "settings", {})
+    settings = {
+        key: known[key] for key in ("symmetric", "standardized") if key in known
+    }
+    kind = "flow" if flow else "coupling" if settings.get("symmetric") else "links"
     return Stack(
+        kind="power" if settings.get("standardized") == "power" else kind,
         values=np.array([matrix[order] for matrix, order in zip(matrices, orders)]),
         names=names[0],
         labels=getattr(first, "labels", None),
         regions=first._regions() if isinstance(first, DirectedConnectivity) else None,
         # An average of averages need not say so twice.
         measure=getattr(first, "measure", "Strength").partition(", mean of")[0],
-        flow=gather_flows(networks, orders),
+        settings=settings | (flow.band if flow else {}),
+        flow=flow,
+        decibels=None,
     )
 
 
 def _matrix_and_names(network: Any) -> tuple[np.ndarray, list[str]]:
     is_container = isinstance(network, Connectivity)
     matrix = network.get_data("dense") if is_container else network
+    if _is_of_trials(network):
+        matrix = network.standardized
     matrix = check_real_array("Each network", matrix)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(

@@ -80,7 +80,7 @@ def draw_circle(
     colors = _node_colors(graph, outflow, style.node_colors)
     angles, span = _node_angles(graph, nodes, style)
     bars = place_bars(graph, scale, outflow) if look.colorbar else []
-    caption = graph.caption if len(graph.links) else ""
+    caption = graph.caption if len(graph.ends) else ""
     foot = _BAR * bool(bars) + _LINE * bool(caption)
     rim = 1.01 + _ARC * style.node_height
     names = [graph.names[node] for node in angles]

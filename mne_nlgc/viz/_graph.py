@@ -43,6 +43,10 @@ class Graph:
         Whether the links passed a test, or are just the entries of a matrix.
     directed : bool
         False for couplings, which get no arrow heads.
+    decibels : ndarray, shape (n_nodes,) | None
+        The change of each node's power, which colours it.
+    note : str
+        What else the reader must know.
     """
 
     names: list[str]
@@ -59,6 +63,8 @@ class Graph:
     net: np.ndarray | None = None
     tested: bool = False
     directed: bool = True
+    decibels: np.ndarray | None = None
+    note: str = ""
 
     @property
     def ends(self) -> np.ndarray:
@@ -80,11 +86,13 @@ class Graph:
 
     @property
     def caption(self) -> str:
-        """How many links are hidden, or nothing if none is."""
+        """How many links are hidden, and the note."""
         if not self.n_hidden:
-            return ""
+            return self.note
         total = self.n_hidden + len(self.links)
-        return f"{self.kept}; {self.n_hidden} of {total} hidden"
+        return f"{self.kept}; {self.n_hidden} of {total} hidden. {self.note}".strip(
+            ". "
+        )
 
     def only(self, kept: np.ndarray | slice) -> Self:
         """Return the graph with some of its links, and count the others as hidden."""

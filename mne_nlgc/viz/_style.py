@@ -156,7 +156,11 @@ class NetScale(ScalarMappable):
 
     @classmethod
     def of_nodes(cls, graph: Graph) -> "NetScale | None":
-        """Return the scale of the nodes' net outflow, if the graph is of a flow."""
+        """Return the scale of the nodes' net outflow, or of their change of power."""
+        if graph.decibels is not None:
+            # Without the darkest ends, on which no line could be seen
+            pale = ListedColormap(mpl.colormaps["PRGn"](np.linspace(0.18, 0.82, 255)))
+            return cls(graph.decibels, "Change of power (dB)", Look(colormap=pale))
         if graph.net is None:
             return None
         label = "Net outflow (blue receives, red sends)"
@@ -184,7 +188,8 @@ def nothing_text(graph: Graph) -> str:
     """Return what stands in a picture in place of arrows."""
     if graph.n_hidden:
         return "No link is above the threshold"
-    return "No links" if graph.net is None else "No single flow is significant"
+    usual = "No links" if graph.net is None else "No single flow is significant"
+    return graph.note or usual
 
 
 def drawable(graph: Graph, panels: Iterable[Sequence[str]]) -> np.ndarray:

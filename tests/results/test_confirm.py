@@ -100,3 +100,13 @@ def test_data_that_do_not_suit_the_filters(con, result, simulated):
     raw.info["bads"] = raw.ch_names[:1]
     with pytest.raises(ValueError, match="mark as bad"):
         result.confirm(raw)
+
+
+def test_a_picture_of_the_links_that_held(con):
+    for other, n_held in (mixed(11), 1), (mixed(11)[:, ::-1], 0):
+        table = con.confirm(other)
+        (ax,) = con.plot_matrix(confirmed=table, show=False).axes
+        assert np.isfinite(ax.images[0].get_array().data).sum() == n_held
+        assert f"Confirmed in other data: {n_held} of 1" in ax.get_xlabel()
+    with pytest.raises(ValueError, match="whole table"):
+        con.plot_circle(confirmed=table[:0], show=False)
