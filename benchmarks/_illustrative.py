@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import mne_nlgc
-from mne_nlgc.simulation._dynamics import run_var
+from mne_nlgc.simulation._sources import run_var
 
 N_PATCHES, N_ACTIVE, N_SENSORS, ORDER = 84, 8, 155, 5
 N_TRIALS, N_TIMES = 3, 1000

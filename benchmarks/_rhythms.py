@@ -17,9 +17,8 @@ from scipy import fft, signal
 from mne_nlgc import Patches, make_patches
 from mne_nlgc._core._var import spectral_radius
 from mne_nlgc.simulation import SimulatedNetwork
-from mne_nlgc.simulation._dynamics import run_var
 from mne_nlgc.simulation._network import patch_links
-from mne_nlgc.simulation._patterns import focal_patterns
+from mne_nlgc.simulation._sources import focal_patterns, run_var
 
 SFREQ, N_TIMES = 100.0, 18_000
 #: The motor recordings' amplifier reads 64 channels in turn, in one sample at 160 Hz.

@@ -22,7 +22,7 @@ from _common import make_parser, write_figure, write_table
 
 import mne_nlgc
 from mne_nlgc import simulation
-from mne_nlgc.simulation._dynamics import run_var
+from mne_nlgc.simulation._sources import run_var
 
 MATCHED, MISMATCHED = 2, 10
 BACKGROUND = 0.1

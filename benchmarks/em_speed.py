@@ -25,9 +25,8 @@ from mne_nlgc._core.em._all_states import expect_all
 from mne_nlgc._core.em._expectation import infer
 from mne_nlgc._core.em._iteration import run_em
 from mne_nlgc._core.em._maximization import maximize
-from mne_nlgc._core.em._observations import observe
 from mne_nlgc._core.em._start import make_start
-from mne_nlgc._core.em._state_space import StateSpace
+from mne_nlgc._core.em._state_space import StateSpace, observe
 from mne_nlgc._prepare._pipeline import prepare
 
 IRLS_ROUNDS = 5

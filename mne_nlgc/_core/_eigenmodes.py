@@ -8,24 +8,14 @@ import numpy as np
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Eigenmodes:
-    """Truncated SVD of one patch's gain, ``fields * singular_values @ weights``.
+    """Truncated SVD of one patch's gain, ``fields * singular_values @ weights``."""
 
-    Attributes
-    ----------
-    fields : ndarray, shape (n_dims, n_modes)
-        Orthonormal sensor patterns.
-    singular_values : ndarray, shape (n_modes,)
-        In falling order.
-    weights : ndarray, shape (n_modes, n_sources)
-        Orthonormal source patterns, each with a sum that is not negative.
-    explained : ndarray, shape (n_modes,)
-        Cumulative share of the gain's variance.
-    """
-
-    fields: np.ndarray
-    singular_values: np.ndarray
+    fields: np.ndarray  # (n_dims, n_modes): orthonormal sensor patterns
+    singular_values: np.ndarray  # (n_modes,): in falling order
+    #: (n_modes, n_sources): orthonormal source patterns, each with a sum that is not
+    #: negative.
     weights: np.ndarray
-    explained: np.ndarray
+    explained: np.ndarray  # (n_modes,): cumulative share of the gain's variance
 
 
 def patch_eigenmodes(

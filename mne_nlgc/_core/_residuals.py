@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, signal, stats
 
 from ._model import LatentModel
+from ._windows import in_band
 
 _N_BINS = 24
 _TAPERED = 0.2
@@ -39,11 +40,9 @@ def binned_fourier(
     for segment in segments:
         taper = signal.windows.tukey(segment.shape[1], _TAPERED, sym=False)
         freqs = fft.rfftfreq(len(taper), 1 / sfreq)
-        keep = (freqs >= band[0]) & (freqs <= band[1])
+        keep = in_band(freqs, band, stop_bands)
         keep[0] = False
         keep[-1] &= len(taper) % 2 == 1  # the coefficient at Nyquist is real
-        for low, high in stop_bands:
-            keep &= (freqs < low) | (freqs > high)
         centred = segment - segment.mean(axis=1, keepdims=True)
         all_freqs.append(freqs[keep])
         all_coefs.append(fft.rfft(centred * taper / np.linalg.norm(taper))[:, keep])
@@ -65,9 +64,8 @@ def compare(
     time would fail on any filtered recording.
     """
     rows, residuals, total, explained = [], [], 0.0, 0.0
-    for freqs, coefs in binned_fourier(
-        segments, model.sfreq, band, stop_bands, _N_BINS
-    ):
+    bins = binned_fourier(segments, model.sfreq, band, stop_bands, _N_BINS)
+    for freqs, coefs in bins:
         levels = (np.arange(_N_POINTS) + 0.5) / _N_POINTS
         points = np.quantile(freqs, levels, method="inverted_cdf")
         spectrum = model.spectrum(points).mean(axis=0)
@@ -80,14 +78,8 @@ def compare(
         unexplained = noise @ (whitener @ residuals[-1])
         total += _power(coefs)
         explained += _power(data) - _power(unexplained)
-        rows.append(
-            [
-                freqs.mean(),
-                _power(data) / data.size,
-                values.mean(),
-                noise.diagonal().mean(),
-            ]
-        )
+        power = _power(data) / data.size
+        rows.append([freqs.mean(), power, values.mean(), noise.diagonal().mean()])
     freqs, data_power, model_power, noise_power = np.transpose(rows)
     misfit, pvalue = _test_whiteness(residuals, len(segments))
     return Residuals(

@@ -8,22 +8,13 @@ from scipy import stats
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Slope:
-    """An estimate for each feature.
-
-    Attributes
-    ----------
-    value, error : ndarray
-        The estimate and its standard error.
-    standardized : ndarray
-        The estimate over the standard deviation of the residuals.
-    dof : float
-        The error's degrees of freedom.
-    """
+    """An estimate for each feature."""
 
     value: np.ndarray
-    error: np.ndarray
+    error: np.ndarray  # its standard error
+    #: The estimate over the standard deviation of the residuals.
     standardized: np.ndarray
-    dof: float
+    dof: float  # the error's degrees of freedom
 
     def pvalues(self) -> np.ndarray:
         """Return the two-sided, uncorrected p-values."""

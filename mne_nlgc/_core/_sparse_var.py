@@ -106,14 +106,11 @@ def _descend(
     first = reach.min(axis=(1, 2), keepdims=True)
     short = np.where(crossing & (reach == first), -coefs, first * step)
     long = np.where(crossing, -coefs, step)
+    moves = short, long
+    bends = [_weigh(weights, _product(move, gram)) / 2 for move in moves]
     short_cost, long_cost = (
-        np.sum(
-            move
-            * (slope + penalty * signs + _weigh(weights, _product(move, gram)) / 2),
-            axis=(1, 2),
-            keepdims=True,
-        )
-        for move in (short, long)
+        np.sum(move * (slope + penalty * signs + bend), axis=(1, 2), keepdims=True)
+        for move, bend in zip(moves, bends)
     )
     return coefs + np.where(long_cost < short_cost, long, short)
 
@@ -141,10 +138,8 @@ def solve_active(
             root, right[one, active[one]], check_finite=False
         )
     # Two sizes, so that one large system does not set the cost of all.
-    for least, most in (
-        (1, _BATCHED_SIZE // 4),
-        (_BATCHED_SIZE // 4 + 1, _BATCHED_SIZE),
-    ):
+    small = _BATCHED_SIZE // 4
+    for least, most in (1, small), (small + 1, _BATCHED_SIZE):
         group = np.flatnonzero((counts >= least) & (counts <= most))
         if not len(group):
             continue

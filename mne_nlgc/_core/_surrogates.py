@@ -19,13 +19,8 @@ def separate(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
     They diagonalise the real cross-spectra of all bins together, as far as possible.
     That real part is all that remains once the components are independent.
     """
-    bins = binned_fourier(
-        recording.segments,
-        recording.sfreq,
-        recording.band,
-        recording.stop_bands,
-        _N_BINS,
-    )
+    band, gaps = recording.band, recording.stop_bands
+    bins = binned_fourier(recording.segments, recording.sfreq, band, gaps, _N_BINS)
     spectra = np.array([(coefs @ coefs.conj().T).real for _, coefs in bins])
     spectra /= np.trace(spectra, axis1=1, axis2=2)[:, None, None]
     values, vectors = np.linalg.eigh(spectra.mean(axis=0))

@@ -89,25 +89,9 @@ def fit_two_stage(
 ) -> NetworkFit:
     """Fit an autoregression to estimated sources, and test its links.
 
-    Parameters
-    ----------
-    recording : Recording
-        The data.
-    filters : sequence of ndarray, each of shape (n_patch_signals, n_dims)
-        For each patch, what takes the data to its signals. A patch may have none.
-    order : int | "aic"
-        Lags of the autoregression.
-    fdr : float
-        False discovery rate.
-    penalty : float | "cv" | None
-        Of the lasso on signals of unit variance; None for least squares.
-    runner : Runner
-        Runs the tests.
-
-    Returns
-    -------
-    fit : NetworkFit
-        The network.
+    ``filters`` take the data to the signals of each patch, which may have none; each
+    has the shape (n_patch_signals, n_dims). ``order`` may be ``"aic"``. ``penalty`` is
+    that of the lasso on signals of unit variance, ``"cv"``, or None for least squares.
     """
     patches = np.repeat(np.arange(len(filters)), [len(rows) for rows in filters])
     unmixing, covariance = np.vstack(filters), sensor_covariance(recording)

@@ -49,18 +49,9 @@ def lagged_products(series: np.ndarray, valid: np.ndarray, order: int) -> np.nda
 def embed(segments: Sequence[np.ndarray], max_lag: int) -> np.ndarray:
     """Return every sample that has ``max_lag`` others before it, with those others.
 
-    Parameters
-    ----------
-    segments : sequence of ndarray, shape (n_signals, n_times)
-        Unbroken stretches, each longer than ``max_lag``. No lag spans two of them.
-    max_lag : int
-        In samples.
-
-    Returns
-    -------
-    ndarray, shape (n_signals, max_lag + 1, n_samples)
-        Indexed ``[signal, lag, sample]``. Each series has zero mean, which stands in
-        for the intercept of any regression among them.
+    ``segments`` are unbroken stretches (n_signals, n_times), each longer than
+    ``max_lag``. No lag spans two of them. The result is ``[signal, lag, sample]``. Each
+    of its series has zero mean, which stands in for the intercept of any regression.
     """
     windows = [sliding_window_view(part, max_lag + 1, axis=1) for part in segments]
     lagged = np.concatenate([w[..., ::-1].transpose(0, 2, 1) for w in windows], axis=2)
@@ -75,21 +66,13 @@ class Blocks:
 
     Samples after the last block stay where they are, which costs a little power and
     no validity.
-
-    Attributes
-    ----------
-    count, length : int
-        The number of blocks, and of samples in each.
-    n_samples : int
-        The number of samples, inside a block or not.
-    trial_length : int | None
-        The number of samples a trial, if each block consists of whole trials. A
-        surrogate then keeps whatever is locked to their start.
     """
 
     count: int
-    length: int
-    n_samples: int
+    length: int  # samples in each block
+    n_samples: int  # the number of samples, inside a block or not
+    #: The number of samples a trial, if each block consists of whole trials. A
+    #: surrogate then keeps whatever is locked to their start.
     trial_length: int | None
 
     @classmethod

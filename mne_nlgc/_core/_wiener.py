@@ -5,6 +5,7 @@ from scipy import fft
 
 from ._eigenmodes import patch_eigenmodes
 from ._model import LatentModel, Recording
+from ._windows import in_band
 
 _MAX_PADDING = 1024  # samples: longer than the memory of any stable fit
 _BINS_AT_ONCE = 256
@@ -23,9 +24,7 @@ def wiener_signals(model: LatentModel, recording: Recording) -> list[np.ndarray]
         data = np.stack([model.projection @ recording.segments[i] for i in alike])
         n_fft = fft.next_fast_len(length + min(length, _MAX_PADDING), real=True)
         freqs, spectra = fft.rfftfreq(n_fft, 1 / model.sfreq), fft.rfft(data, n_fft).T
-        kept = (freqs >= recording.band[0]) & (freqs <= recording.band[1])
-        for low, high in recording.stop_bands:
-            kept &= (freqs < low) | (freqs > high)
+        kept = in_band(freqs, recording.band, recording.stop_bands)
         means = np.zeros((len(freqs), len(model.patches), len(alike)), complex)
         bins = np.flatnonzero(kept)
         for start in range(0, len(bins), _BINS_AT_ONCE):

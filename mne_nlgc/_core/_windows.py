@@ -4,6 +4,7 @@ Windows and blocks lie symmetrically in each segment. Reversing time thus conjug
 cross-spectra exactly.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,15 +75,22 @@ def window_length(recording: Recording, wanted: int) -> int:
     return int(min(wanted, typical)) // 2 * 2
 
 
+def in_band(
+    freqs: np.ndarray, band: Sequence[float], stop_bands: Sequence[Sequence[float]]
+) -> np.ndarray:
+    """Return which of ``freqs`` lie in the band, and in none of its stop bands."""
+    inside = (freqs >= band[0]) & (freqs <= band[1])
+    for low, high in stop_bands:
+        inside &= (freqs < low) | (freqs > high)
+    return inside
+
+
 def band_bins(recording: Recording, length: int) -> np.ndarray:
     """Return the frequencies to analyse, in cycles a window of ``length`` samples."""
     # The window's mean leaks into one cycle, and the Nyquist coefficient is real.
     bins = np.arange(2, length // 2)
     freqs = bins * recording.sfreq / length
-    inside = (freqs >= recording.band[0]) & (freqs <= recording.band[1])
-    for low, high in recording.stop_bands:
-        inside &= (freqs < low) | (freqs > high)
-    return bins[inside]
+    return bins[in_band(freqs, recording.band, recording.stop_bands)]
 
 
 def window_fourier(

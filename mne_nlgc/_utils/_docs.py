@@ -95,6 +95,10 @@ random_state : int | numpy.random.Generator | None
   application to MEG directional functional connectivity analysis. NeuroImage.
   https://doi.org/10.1016/j.neuroimage.2022.119496
 """,
+    "winkler_2016": """
+* Winkler et al. (2016). Validity of time reversal for testing Granger causality.
+  IEEE Transactions on Signal Processing 64, 2746-2760.
+""",
 }
 
 

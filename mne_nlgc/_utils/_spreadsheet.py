@@ -34,24 +34,13 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 @dataclass(frozen=True, kw_only=True)
 class Sheet:
-    """The cells of a table, trimmed.
+    """The cells of a table, trimmed."""
 
-    Attributes
-    ----------
-    header : list of str
-        The names of the columns, as written.
-    rows : dict of list of str
-        The rows under it that are not empty, by their number in a spreadsheet.
-    delimiter : str
-        What separates the cells.
-    unclosed : set of int
-        The rows that open a quotation mark and do not close it.
-    """
-
-    header: list[str]
+    header: list[str]  # the names of the columns, as written
+    #: The rows under it that are not empty, by their number in a spreadsheet.
     rows: dict[int, list[str]]
-    delimiter: str
-    unclosed: set[int]
+    delimiter: str  # what separates the cells
+    unclosed: set[int]  # the rows that open a quotation mark and do not close it
 
 
 def read_sheet(path: Path, count_known: Callable[[list[str]], int]) -> Sheet:
@@ -175,15 +164,6 @@ def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) 
     number with a sign does not. The file is UTF-8 with a byte order mark, without which
     Excel garbles other scripts, and is written completely or not at all. The index is
     left out.
-
-    Parameters
-    ----------
-    table : pandas.DataFrame
-        The table.
-    fname : path-like
-        The file to write.
-    overwrite : bool
-        Whether to replace an existing file.
     """
     safe = table.astype(object).map(_cell_text).rename(columns=_cell_text)
     with atomic_output(fname, overwrite) as temporary:

@@ -12,9 +12,14 @@ from .._utils._checks import check_choice, check_int, check_probability, check_s
 from .._utils._docs import fill_doc
 from .._utils._logging import log_level, warn
 from .._utils._runner import make_runner
-from ._checks import check_independent, check_permutations, correlate, lagged_segments
 from ._result import CompanionConnectivity
-from ._samples import ongoing_activity
+from ._samples import (
+    check_independent,
+    check_permutations,
+    correlate,
+    lagged_segments,
+    ongoing_activity,
+)
 from ._signals import read_groups
 
 _TITLES = {
@@ -179,7 +184,7 @@ def compute_canonical_gc(
         # With no more samples than variables, some sum is predicted without error.
         second, largest = sorted(map(len, members))[-2:]
         n_variables = (order + 1) * largest + order * second
-        segments, removed = ongoing_activity(signals, tmin, tmax, remove_evoked)
+        segments, samples = ongoing_activity(signals, tmin, tmax, remove_evoked)
         segments = lagged_segments(segments, "order", order, n_variables + 2)
         correlation = correlate(np.hstack(segments), signals.names)
         for pair in combinations(members, 2):
@@ -215,11 +220,8 @@ def compute_canonical_gc(
             "n_starts": n_starts,
             "n_permutations": n_permutations,
             "fdr": fdr,
-            "tmin": None if tmin is None else float(tmin),
-            "tmax": None if tmax is None else float(tmax),
-            "remove_evoked": removed,
+            **samples,
             "random_state": seed,
-            "sfreq": signals.sfreq,
         },
         columns=columns,
         labels=signals.labels,

@@ -12,9 +12,8 @@ from .._utils._checks import check_int, check_number, check_probability, check_s
 from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger, warn
 from .._utils._runner import make_runner
-from ._checks import check_independent, check_permutations, correlate
 from ._ladyns_result import LaDynSConnectivity, wrap_ladyns
-from ._samples import distinct_trials
+from ._samples import check_independent, check_permutations, correlate, distinct_trials
 from ._signals import Signals, read_all, read_groups
 
 _ENVELOPE_RATE = 100.0  # Hz, as in the paper's simulation

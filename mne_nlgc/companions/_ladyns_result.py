@@ -129,13 +129,8 @@ class LaDynSConnectivity(CompanionConnectivity):
         """
         from ..viz._ladyns import draw_map
 
-        return draw_map(
-            self.partial_correlation,
-            self.clusters,
-            **self._time_axis(),
-            ax=ax,
-            show=show,
-        )
+        maps = self.partial_correlation, self.clusters
+        return draw_map(*maps, **self._time_axis(), ax=ax, show=show)
 
     @fill_doc
     def plot_partial_r2(
@@ -150,13 +145,8 @@ class LaDynSConnectivity(CompanionConnectivity):
         """
         from ..viz._ladyns import draw_partial_r2
 
-        return draw_partial_r2(
-            self.partial_r2,
-            self.partial_r2_threshold,
-            **self._time_axis(),
-            ax=ax,
-            show=show,
-        )
+        curves = self.partial_r2, self.partial_r2_threshold
+        return draw_partial_r2(*curves, **self._time_axis(), ax=ax, show=show)
 
     def _time_axis(self) -> dict[str, Any]:
         unit = "samples" if self.settings["sfreq"] is None else "s"

@@ -1,5 +1,6 @@
 """From arrays, MNE recordings and source estimates to named signals in groups."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +23,6 @@ from .._prepare._segments import (
 from .._utils._checks import check_int, check_number, check_real_array, check_type
 from .._utils._logging import logger, warn
 from .._utils._wording import name_some
-from ._groups import check_distinct, consecutive_rows, resolve_groups
 
 # Components weaker than this share of a label's first are rounding error.
 _NEGLIGIBLE = 1e-10
@@ -30,27 +30,14 @@ _NEGLIGIBLE = 1e-10
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Signals:
-    """The signals to analyse, and the nodes that they make up.
+    """The signals to analyse, and the nodes that they make up."""
 
-    Attributes
-    ----------
-    stretches : list of Stretch
-        Trials or unbroken stretches, not yet read. Without a rate, times are samples.
-    names : list of str
-        Of the signals.
-    nodes : dict of ndarray
-        The signals of each node, by its name.
-    labels : list of mne.Label | None
-        Where each node lies, for source estimates.
-    sfreq : float | None
-        The rate in Hz, if it is known.
-    """
-
+    #: Trials or unbroken stretches, not yet read. Without a rate, times are samples.
     stretches: list[Stretch]
-    names: list[str]
-    nodes: dict[str, np.ndarray]
-    labels: list[AnyLabel] | None = None
-    sfreq: float | None = None
+    names: list[str]  # of the signals
+    nodes: dict[str, np.ndarray]  # the signals of each node, by its name
+    labels: list[AnyLabel] | None = None  # where each node lies, for source estimates
+    sfreq: float | None = None  # the rate in Hz, if it is known
 
     def members(self) -> list[list[str]]:
         """Return the names of each node's signals."""
@@ -192,19 +179,16 @@ def _from_channels(items: list[Any], groups: dict[str, list[str]]) -> Signals:
         return _from_activity(items[0], groups)
     names = [name for members in groups.values() for name in members]
     sizes = {key: len(members) for key, members in groups.items()}
+    nodes = consecutive_rows(sizes)
     if isinstance(items[0], np.ndarray):
         rows = np.array(names, dtype=int)
         stretches = _as_trials([item[rows] for item in items], 1.0, [0.0] * len(items))
-        return Signals(stretches=stretches, names=names, nodes=consecutive_rows(sizes))
+        return Signals(stretches=stretches, names=names, nodes=nodes)
     if bads := [n for n in names if any(n in item.info["bads"] for item in items)]:
         warn(f"{name_some(bads)} will be analysed, although marked as bad.")
     stretches = find_stretches(items, names, None, None)
-    return Signals(
-        stretches=stretches,
-        names=names,
-        nodes=consecutive_rows(sizes),
-        sfreq=_common_rate([stretch.sfreq for stretch in stretches]),
-    )
+    sfreq = _common_rate([stretch.sfreq for stretch in stretches])
+    return Signals(stretches=stretches, names=names, nodes=nodes, sfreq=sfreq)
 
 
 def _from_activity(activity: SourceActivity, groups: dict[str, list[str]]) -> Signals:
@@ -330,3 +314,47 @@ def _common_rate(rates: list[float]) -> float:
             "them to one."
         )
     return float(rates[0])
+
+
+def resolve_groups(groups: dict[Any, Any], names: list[str]) -> dict[str, list[str]]:
+    """Return the signals' names of groups that hold names or indices."""
+    resolved, known = {}, set(names)
+    for key, group in groups.items():
+        is_one = isinstance(group, str) or not isinstance(group, Iterable)
+        members = []
+        for member in [group] if is_one else group:
+            if isinstance(member, str):
+                if member not in known:
+                    raise ValueError(
+                        f"{key!r} holds {member!r}, which is not among the signals "
+                        f"({name_some(names)}). Those of an array go by their indices."
+                    )
+                members.append(str(member))
+                continue
+            index = check_int(f"A signal of {key!r} that is no name", member, 0)
+            if index < len(names):
+                members.append(names[member])
+            else:
+                raise ValueError(
+                    f"{key!r} holds the index {member}, but there are {len(names)} "
+                    "signals. An array has the shape (n_epochs, n_signals, n_times)."
+                )
+        if not members:
+            raise ValueError(f"{key!r} is empty. Give it at least one signal.")
+        resolved[str(key)] = members
+    check_distinct([name for group in resolved.values() for name in group])
+    return resolved
+
+
+def check_distinct(names: Sequence[str]) -> None:
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        raise ValueError(
+            f"The groups overlap or repeat: {name_some(repeated)} occurs more than "
+            "once. Give each signal to one group, and each group a name of its own."
+        )
+
+
+def consecutive_rows(sizes: dict[str, int]) -> dict[str, np.ndarray]:
+    """Return the rows of nodes whose signals follow each other."""
+    ends = np.cumsum(list(sizes.values()), dtype=int)
+    return {key: np.arange(end - sizes[key], end) for key, end in zip(sizes, ends)}

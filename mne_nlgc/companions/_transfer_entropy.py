@@ -13,15 +13,15 @@ from .._utils._checks import check_choice, check_int, check_probability, check_s
 from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger
 from .._utils._runner import make_runner
-from ._checks import (
+from ._result import CompanionConnectivity
+from ._samples import (
     check_independent,
     check_permutations,
     correlate,
     lagged_segments,
+    ongoing_activity,
     permutations_for,
 )
-from ._result import CompanionConnectivity
-from ._samples import ongoing_activity
 from ._signals import read_nodes
 
 # The cost of a test grows as 1 / alpha, which only the Gaussian estimator can afford.
@@ -158,7 +158,7 @@ def compute_transfer_entropy(
         n_permutations = check_permutations(n_permutations, "alpha", alpha)
         if fdr is not None:
             check_permutations(n_permutations, "fdr", fdr, n_signals)
-        segments, removed = ongoing_activity(signals, tmin, tmax, remove_evoked)
+        segments, samples = ongoing_activity(signals, tmin, tmax, remove_evoked)
         segments = lagged_segments(segments, "max_lag", max_lag, 4 * max_lag)
         _check_signals(np.hstack(segments), signals.names)
 
@@ -187,11 +187,8 @@ def compute_transfer_entropy(
             "alpha": alpha,
             "fdr": fdr,
             "n_permutations": n_permutations,
-            "tmin": None if tmin is None else float(tmin),
-            "tmax": None if tmax is None else float(tmax),
-            "remove_evoked": removed,
+            **samples,
             "random_state": seed,
-            "sfreq": signals.sfreq,
         },
         columns={"lag": fit.lags, "pvalue": fit.pvalues},
         labels=signals.labels,

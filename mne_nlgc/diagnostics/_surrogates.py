@@ -69,16 +69,6 @@ class SurrogateCheck:
         return summary
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Task:
-    """What every surrogate is made from."""
-
-    prepared: Prepared
-    method: Method
-    mixing: np.ndarray
-    unmixing: np.ndarray
-
-
 @fill_doc
 def check_surrogates(
     con: NLGCConnectivity,
@@ -147,35 +137,29 @@ def check_surrogates(
         seeds = np.random.SeedSequence(check_seed(random_state)).spawn(n_surrogates)
         runner = make_runner(n_jobs)
         prepared = prepare_as(con, inst, forward)
-        mixing, unmixing = runner.once(
-            "Separating components", separate, prepared.recording
-        )
+        matrices = runner.once("Separating components", separate, prepared.recording)
         # Resamples describe the links, and decide none.
         method = recall_method(con.settings | {"n_resamples": 0})
         if not method.uses_forward:  # it is large, and would go to every worker
             prepared = replace(prepared, forward=None)
-        task = _Task(
-            method=method,
-            prepared=prepared,
-            mixing=mixing,
-            unmixing=unmixing,
+        fits = runner.map("Surrogates", _analyse, (method, prepared, *matrices), seeds)
+        surrogates = tuple(
+            NLGCConnectivity(
+                fit, con.patches, settings=con.settings, sensors=con.sensors
+            )
+            for fit in fits
         )
-        fits = runner.map("Surrogates", _analyse, task, seeds)
-        check = SurrogateCheck(
-            network=con,
-            surrogates=tuple(
-                NLGCConnectivity(
-                    fit, con.patches, settings=con.settings, sensors=con.sensors
-                )
-                for fit in fits
-            ),
-        )
+        check = SurrogateCheck(network=con, surrogates=surrogates)
         logger.info(f"Found {check._summary()}")
         return check
 
 
-def _analyse(task: _Task, seed: np.random.SeedSequence) -> NetworkFit:
+def _analyse(
+    shared: tuple[Method, Prepared, np.ndarray, np.ndarray],
+    seed: np.random.SeedSequence,
+) -> NetworkFit:
+    method, prepared, mixing, unmixing = shared
     rng = np.random.default_rng(seed)
-    surrogate = shift_apart(task.prepared.recording, task.mixing, task.unmixing, rng)
+    surrogate = shift_apart(prepared.recording, mixing, unmixing, rng)
     with log_level("error"):
-        return task.method.run(replace(task.prepared, recording=surrogate)).fit
+        return method.run(replace(prepared, recording=surrogate)).fit

@@ -15,9 +15,8 @@ from .._core._var import spectral_radius
 from .._prepare._eigenmodes import with_eigenmodes
 from .._utils._checks import check_int, check_memory, check_number, check_seed
 from .._utils._wording import count
-from ._dynamics import draw_coefs, draw_pairs, run_var
-from ._patterns import focal_patterns, mixture_patterns
 from ._sensors import SensorModel, make_sensor_model
+from ._sources import draw_coefs, draw_pairs, focal_patterns, mixture_patterns, run_var
 
 _DEFAULT_SIZE = 6
 _BACKGROUND_POLE = 0.75
@@ -185,14 +184,9 @@ def simulate_network(
             )
 
     signals = run_var(rng, coefs, n_epochs or 1, round(duration * sfreq))
+    positions, members = forward["source_rr"], patches.members
     patterns, diffuse = _spread(
-        rng,
-        sensors,
-        forward["source_rr"],
-        patches.members,
-        hosts,
-        n_eigenmodes,
-        signals.shape,
+        rng, sensors, positions, members, hosts, n_eigenmodes, signals.shape
     )
     patterns /= np.sqrt(np.mean(signals**2, axis=(0, 2)))[:, None]
     power = 10 ** (snr_db / 10)
@@ -273,9 +267,8 @@ def _lay_out(
         return np.array(hosts), np.array(pairs, int).reshape(-1, 2)
     if links is None:
         links = min(_DEFAULT_SIZE, len(set(hosts)) * (len(set(hosts)) - 1) // 2)
-    return np.array(hosts), draw_pairs(
-        rng, np.array(hosts), check_int("links", links, 0)
-    )
+    n_links = check_int("links", links, 0)
+    return np.array(hosts), draw_pairs(rng, np.array(hosts), n_links)
 
 
 def _find_pair(pair: Any, names: list[str]) -> list[int]:

@@ -90,11 +90,7 @@ def score_network(result: Any, simulation: SimulatedNetwork) -> NetworkScore:
     n_outside = np.sum(coupled & ((hosts < 0)[:, None] | (hosts < 0)))
 
     # Patches made from arrays have no position, but may be the simulation's own.
-    centres = (
-        simulation.patches.positions
-        if _same(simulation, patches)
-        else patches.positions
-    )
+    centres = (simulation.patches if _same(simulation, patches) else patches).positions
     near = np.eye(len(patches), dtype=bool)
     if centres is not None:
         near = cdist(centres, centres).argsort().argsort() <= _N_NEIGHBOURS

@@ -14,23 +14,13 @@ _GEOMETRY = ("loc", "coil_type", "coord_frame")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SensorModel:
-    """How sources and noise appear in the simulated channels.
+    """How sources and noise appear in the simulated channels."""
 
-    Attributes
-    ----------
-    info : mne.Info
-        Unfiltered, with projectors that are not yet applied.
-    noise_cov : mne.Covariance
-        Of the same channels in the same order.
-    gain : ndarray, shape (n_channels, n_sources)
-        For currents along the cortical normal, per A·m.
-    whitener : ndarray, shape (n_dims, n_channels)
-        Ignores bad channels, and includes the projectors.
-    """
-
-    info: mne.Info
-    noise_cov: mne.Covariance
+    info: mne.Info  # unfiltered, with projectors that are not yet applied
+    noise_cov: mne.Covariance  # of the same channels in the same order
+    #: (n_channels, n_sources): for currents along the cortical normal, per A·m.
     gain: np.ndarray
+    #: (n_dims, n_channels): ignores bad channels, and includes the projectors.
     whitener: np.ndarray
 
     def scale_to(self, data: np.ndarray, power: float) -> float:

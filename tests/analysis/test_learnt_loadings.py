@@ -12,7 +12,7 @@ from statsmodels.api import OLS
 from mne_nlgc import compute_nlgc_array, compute_source_activity, diagnostics, read_nlgc
 from mne_nlgc._core import spectral
 from mne_nlgc._core.em import _deviance, _iteration
-from mne_nlgc.simulation._dynamics import run_var
+from mne_nlgc.simulation._sources import run_var
 
 ACTIVE = [4, 1, 6]
 

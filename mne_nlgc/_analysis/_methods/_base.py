@@ -23,6 +23,7 @@ from ..._results._nlgc import NLGCConnectivity
 from ..._utils._checks import check_order, check_probability
 from ..._utils._logging import logger, warn
 from ..._utils._runner import make_runner
+from ..._utils._wording import count
 
 _M = TypeVar("_M", bound="Method")
 
@@ -164,3 +165,30 @@ def _report_fit(con: NLGCConnectivity) -> None:
     logger.info(f"Found {con._summary()['Links']}")
     if why := con._summary().get("Why no links"):
         logger.info(why)
+
+
+def modes_phrase(con: NLGCConnectivity, noun: str) -> str:
+    """Return, for example, "first 4 eigenmodes"."""
+    most = max(map(len, con.patches.eigenmodes))
+    number = int(con.fit.chosen.get("n_eigenmodes", most))
+    return f"first {noun}" if number == 1 else f"first {count(number, noun)}"
+
+
+def order_phrase(con: NLGCConnectivity, order: int | str) -> str:
+    """Return the fitted order, and how the option ``order`` led to it."""
+    how = " (chosen by AIC)" if order == "aic" else ""
+    return f"order {con.fit.order}{how}"
+
+
+def penalty_phrase(
+    con: NLGCConnectivity, penalty: float | str | None, norm: str
+) -> str:
+    """Return the fitted penalty, and how the option ``penalty`` led to it."""
+    if penalty is None:
+        return "no penalty"
+    if penalty != "cv":
+        return f"an {norm} penalty of {penalty:.3g}"
+    return (
+        f"an {norm} penalty of {con.fit.chosen['penalty']:.3g}, chosen by estimation "
+        "stability (Lim and Yu, 2016)"
+    )

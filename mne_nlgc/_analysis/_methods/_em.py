@@ -23,11 +23,13 @@ from ..._utils._logging import warn
 from ..._utils._wording import count
 from ._base import (
     LatentMethod,
+    modes_phrase,
+    order_phrase,
+    penalty_phrase,
     var_requirements,
     warn_if_band_limited,
     with_published_order,
 )
-from ._phrases import modes_phrase, order_phrase, penalty_phrase
 
 _LEARNT_ORDER = 3  # for order="auto"
 

@@ -18,8 +18,7 @@ from ..._utils._checks import (
     check_seed,
 )
 from ..._utils._wording import count
-from ._base import LatentMethod
-from ._phrases import modes_phrase, order_phrase
+from ._base import LatentMethod, modes_phrase, order_phrase
 
 
 @dataclass(frozen=True, kw_only=True)

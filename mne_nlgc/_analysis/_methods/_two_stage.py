@@ -18,8 +18,15 @@ from ..._utils._checks import (
     check_number,
 )
 from ..._utils._logging import logger
-from ._base import Method, var_requirements, warn_if_band_limited, with_published_order
-from ._phrases import modes_phrase, order_phrase, penalty_phrase
+from ._base import (
+    Method,
+    modes_phrase,
+    order_phrase,
+    penalty_phrase,
+    var_requirements,
+    warn_if_band_limited,
+    with_published_order,
+)
 
 _INVERSES = {"mne": "MNE", "dspm": "dSPM", "champagne": "Champagne"}
 _CITED = {

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._var import Blocks, embed, permutation_pvalue
 from ..runtime._runner import Runner
-from ._measures import Optimum, canonical, correlation, multivariate
-from ._objective import Pair
+from ._measures import Optimum, Pair, canonical, correlation, multivariate
 
 MEASURES = {"canonical": canonical, "multivariate": multivariate, "gcca": correlation}
 _PERMUTATIONS_A_TASK = 100
@@ -18,26 +17,18 @@ _SINGULAR = 1e-12  # variance of a sum of whitened signals and their lags
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CanonicalFit:
-    """Granger causality between groups. Every array starts ``[source, target]``.
+    """Granger causality between groups. Every array starts ``[source, target]``."""
 
-    Attributes
-    ----------
-    causality : ndarray, shape (n_groups, n_groups)
-        The logarithm of a ratio of residual variances; 0 on the diagonal.
-    source_weights, target_weights : ndarray, shape (n_groups, n_groups, max_size)
-        Of unit norm, for the signals as given; NaN beyond a group's size.
-    converged : bool
-        Whether every maximum was reached.
-    pvalues, bias : ndarray, shape (n_groups, n_groups)
-        The permutation p-value, and the mean over the permutations. NaN without any.
-    """
-
+    #: (n_groups, n_groups): the logarithm of a ratio of residual variances; 0 on the
+    #: diagonal.
     causality: np.ndarray
+    #: Both weights, (n_groups, n_groups, max_size): of unit norm, for the signals
+    #: as given; NaN beyond a group's size.
     source_weights: np.ndarray
     target_weights: np.ndarray
-    converged: bool
-    pvalues: np.ndarray
-    bias: np.ndarray
+    converged: bool  # whether every maximum was reached
+    pvalues: np.ndarray  # (n_groups, n_groups): by permutation; NaN without any
+    bias: np.ndarray  # likewise: the mean over the permutations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -100,10 +100,8 @@ class _Quadratic:
         self.allowed = ~link_mask(space, old, without).reshape(old.stacked.shape)
         self.active, self.pull = self.allowed, space.penalty * old.stacked
         if space.norm == "l1":
-            self.active, self.pull = (
-                old.stacked != 0,
-                space.penalty * np.sign(old.stacked),
-            )
+            self.active = old.stacked != 0
+            self.pull = space.penalty * np.sign(old.stacked)
 
         root = map_eigenvalues(old.innovations, np.sqrt)
         inverse_root = map_eigenvalues(root, np.reciprocal)

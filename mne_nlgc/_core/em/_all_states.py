@@ -23,21 +23,14 @@ from ._state_space import Parameters, StateSpace, block_diagonal, block_product
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SmoothedStates:
-    """Every state, given all the data.
+    """Every state, given all the data."""
 
-    Attributes
-    ----------
-    means : list of ndarray, each of shape (order + n_times, n_segments, n_states)
-        For each batch, starting ``order`` samples before it.
-    cov : ndarray, shape ((order + 1) * n_states, (order + 1) * n_states)
-        Of ``[x_t, ..., x_(t-K)]``.
-    moments : Moments
-        For the model with twice the lags, the added ones zero.
-    """
-
+    #: Each (order + n_times, n_segments, n_states): for each batch, starting ``order``
+    #: samples before it.
     means: list[np.ndarray]
+    #: ((order + 1) * n_states, (order + 1) * n_states): of ``[x_t, ..., x_(t-K)]``.
     cov: np.ndarray
-    moments: Moments
+    moments: Moments  # for the model with twice the lags, the added ones zero
 
 
 def expect_all(space: StateSpace, posterior: Posterior) -> Moments:

@@ -20,19 +20,13 @@ class Bias:
 
     The gradient is that of the likelihood. The Hessian is that of EM's surrogate,
     which is block diagonal and errs towards too small a correction.
-
-    Attributes
-    ----------
-    total : float
-        The gain in deviance if every coefficient is free.
-    by_link : ndarray, shape (n_patches, n_patches)
-        How much of it is lost if a link is held where it is, ``[source, target]``.
-    signs : ndarray of int, shape (n_patches, n_patches)
-        Of the links after the step, ``[source, target]``.
     """
 
-    total: float
+    total: float  # the gain in deviance if every coefficient is free
+    #: (n_patches, n_patches): how much of it is lost if a link is held where it is,
+    #: ``[source, target]``.
     by_link: np.ndarray
+    #: (n_patches, n_patches) of int: of the links after the step, ``[source, target]``.
     signs: np.ndarray
 
 

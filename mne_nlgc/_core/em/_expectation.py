@@ -18,62 +18,36 @@ from ._state_space import Parameters, StateSpace, block_product, diagonal_blocks
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Posterior:
-    """A model, and the Kalman filter's pass over the data.
+    """A model, and the Kalman filter's pass over the data."""
 
-    Attributes
-    ----------
-    parameters : Parameters
-        The model.
-    log_likelihood : float
-        Of the data, in the innovations form.
-    steady : SteadyState
-        The filter.
-    passes : list of Filtered
-        One for each batch.
-    response : ndarray, shape (n_dims, order * n_sources)
-        What the sensors see of the sources' past, ``C A``.
-    loadings : ndarray, shape (n_states, n_dims)
-        The covariance of the innovations with the sensors, ``Q C'``.
-    inverse_noise : ndarray, shape (n_dims, n_dims)
-        Inverse covariance of the sensors given the past, ``(C Q C' + R)^-1``.
-    """
-
-    parameters: Parameters
-    log_likelihood: float
-    steady: SteadyState
-    passes: list[Filtered]
+    parameters: Parameters  # the model
+    log_likelihood: float  # of the data, in the innovations form
+    steady: SteadyState  # the filter
+    passes: list[Filtered]  # one for each batch
+    #: (n_dims, order * n_sources): what the sensors see of the sources' past, ``C A``.
     response: np.ndarray
+    #: (n_states, n_dims): the covariance of the innovations with the sensors, ``Q C'``.
     loadings: np.ndarray
+    #: (n_dims, n_dims): inverse covariance of the sensors given the past, ``(C Q C' +
+    #: R)^-1``.
     inverse_noise: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Moments:
-    """Expected statistics of one sample: equation 14, about the current estimate.
+    """Expected statistics of one sample: equation 14, about the current estimate."""
 
-    Attributes
-    ----------
-    parameters : Parameters
-        That estimate.
-    gram : ndarray, shape (order * n_sources, order * n_sources)
-        Second moment of the sources' past.
-    cross : ndarray, shape (n_states, order * n_sources)
-        Product of the innovations with that past.
-    squares : ndarray, shape (n_blocks, block_size, block_size)
-        Second moment of each block of innovations.
-    information : ndarray, shape (n_states, n_states)
-        What the data tell of the innovations: at most the inverse of their covariance,
-        which is reached if they are observed without noise.
-    noise : float
-        Mean square of the sensor noise.
-    """
-
-    parameters: Parameters
+    parameters: Parameters  # that estimate
+    #: (order * n_sources, order * n_sources): second moment of the sources' past.
     gram: np.ndarray
+    #: (n_states, order * n_sources): product of the innovations with that past.
     cross: np.ndarray
+    #: (n_blocks, block_size, block_size): second moment of each block of innovations.
     squares: np.ndarray
+    #: (n_states, n_states): what the data tell of the innovations: at most the inverse
+    #: of their covariance, which is reached if they are observed without noise.
     information: np.ndarray
-    noise: float
+    noise: float  # mean square of the sensor noise
 
 
 def infer(space: StateSpace, parameters: Parameters) -> Posterior:

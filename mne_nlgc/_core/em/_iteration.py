@@ -21,27 +21,15 @@ _REVIEW_EVERY = 25  # iterations after which other states may become sources
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
-    """Where EM stopped.
+    """Where EM stopped."""
 
-    Attributes
-    ----------
-    parameters : Parameters
-        The model.
-    log_likelihood : float
-        Without the penalty.
-    objectives : ndarray
-        The penalised log-likelihood at the start and after each iteration.
-    converged : bool
-        Whether the objective stopped rising, or reached its goal.
-    settled : bool
-        Whether accelerated steps stopped gaining too. If not, the fit has converged
-        only by the paper's rule.
-    """
-
-    parameters: Parameters
-    log_likelihood: float
+    parameters: Parameters  # the model
+    log_likelihood: float  # without the penalty
+    #: The penalised log-likelihood at the start and after each iteration.
     objectives: np.ndarray
-    converged: bool
+    converged: bool  # whether the objective stopped rising, or reached its goal
+    #: Whether accelerated steps stopped gaining too. If not, the fit has converged only
+    #: by the paper's rule.
     settled: bool
 
 
@@ -113,10 +101,10 @@ def fit_reduced(space: StateSpace, full: Estimate, without: Link) -> Estimate:
 def fit_white(space: StateSpace, start: Parameters) -> Parameters:
     """Fit the variances of a model without coefficients, which is only a start."""
     least_rise = space.tolerance * space.observations.n_samples
-    posterior = infer(space, start)
-    return _accelerate(space, posterior, None, least_rise, n_steps=_STRICT_ITERATIONS)[
-        0
-    ].parameters
+    end, _ = _accelerate(
+        space, infer(space, start), None, least_rise, n_steps=_STRICT_ITERATIONS
+    )
+    return end.parameters
 
 
 def is_stable(parameters: Parameters) -> bool:

@@ -23,52 +23,29 @@ _MAX_DOUBLINGS = 30
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SteadyState:
-    """What the filter converges to.
+    """What the filter converges to."""
 
-    Attributes
-    ----------
-    cov : ndarray, shape (size, size)
-        Of the state, given the data before it is observed.
-    inverse : ndarray, shape (n_dims, n_dims)
-        Inverse covariance of the innovations, ``S^-1``.
-    log_det : float
-        Of their covariance.
-    weights : ndarray, shape (n_dims, size)
-        ``S^-1 @ response``.
-    precision : ndarray, shape (size, size)
-        ``response.T @ S^-1 @ response``.
-    gain : ndarray, shape (size, n_dims)
-        Takes a sample to the next state.
-    powers : list of ndarray
-        The filter's transition matrix to the powers 1, 2, 4, ..., until it vanishes.
-    """
-
-    cov: np.ndarray
+    cov: np.ndarray  # (size, size): of the state, given the data before it is observed
+    #: (n_dims, n_dims): inverse covariance of the innovations, ``S^-1``.
     inverse: np.ndarray
-    log_det: float
-    weights: np.ndarray
-    precision: np.ndarray
-    gain: np.ndarray
+    log_det: float  # of their covariance
+    weights: np.ndarray  # (n_dims, size): ``S^-1 @ response``
+    precision: np.ndarray  # (size, size): ``response.T @ S^-1 @ response``
+    gain: np.ndarray  # (size, n_dims): takes a sample to the next state
+    #: The filter's transition matrix to the powers 1, 2, 4, ..., until it vanishes.
     powers: list[np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Filtered:
-    """The filter's pass over a batch of segments.
+    """The filter's pass over a batch of segments."""
 
-    Attributes
-    ----------
-    states : ndarray, shape (n_times, n_segments, size)
-        The mean of each state given the earlier samples.
-    scores : ndarray, shape (n_times, n_segments, size)
-        The gradient of each sample's log-likelihood in that mean.
-    explained : float
-        By how much the predictions lower the sum of ``y' S^-1 y``.
-    """
-
+    #: (n_times, n_segments, size): the mean of each state given the earlier samples.
     states: np.ndarray
+    #: (n_times, n_segments, size): the gradient of each sample's log-likelihood in that
+    #: mean.
     scores: np.ndarray
-    explained: float
+    explained: float  # by how much the predictions lower the sum of ``y' S^-1 y``
 
 
 def steady_state(

@@ -23,9 +23,8 @@ from ._common_filter import apply_filter, filter_gain, fit_whitening_filter
 from ._deviance import link_deviances
 from ._iteration import is_stable, run_em
 from ._maximization import VARIANCE_FLOOR
-from ._observations import observe
 from ._selection import penalty_path
-from ._state_space import Parameters, StateSpace
+from ._state_space import Parameters, StateSpace, observe
 
 #: Least probability that a link runs between the patches named, and that way round.
 MIN_SUPPORT = 0.6

@@ -15,10 +15,9 @@ from ..runtime._runner import Runner
 from ._deviance import link_deviances
 from ._iteration import is_stable, run_em
 from ._latent import to_model
-from ._observations import observe
 from ._selection import choose_order, penalty_path
 from ._start import make_start
-from ._state_space import StateSpace
+from ._state_space import StateSpace, observe
 
 DEFAULT_N_EIGENMODES = 4
 
@@ -36,32 +35,13 @@ def fit_em(
 ) -> NetworkFit:
     """Fit and test a network as in section 4 of Soleimani et al. (2022).
 
-    Parameters
-    ----------
-    recording : Recording
-        The segments are fitted as they are: ``band`` and ``stop_bands`` are not used.
-    order : int | "aic"
-        Lags of the autoregression.
-    n_eigenmodes : int | None
-        States in each patch. None is the paper's 4.
-    fdr : float
-        False discovery rate.
-    penalty : float | "cv"
-        Weight of the penalty against the log-likelihood of one sample, with the states
-        at unit size. ``"cv"`` chooses it by estimation stability.
-    penalty_norm : {"l1", "l2"}
-        The penalty on the coefficients.
-    innovations : {"diagonal", "block"}
-        Whether the eigenmodes of a patch may have correlated innovations.
-    runner : Runner
-        Runs the fits.
+    The options are those of ``compute_nlgc``. The penalty weighs against the
+    log-likelihood of one sample, with the states at unit size. The segments are fitted
+    as they are: ``band`` and ``stop_bands`` are not used.
 
-    Returns
-    -------
-    fit : NetworkFit
-        Without any link if the full fit diverged, is unstable or ran out of iterations.
-        If it met only the paper's stopping rule, its links are tested, but it does not
-        count as converged.
+    There is no link if the full fit diverged, is unstable or ran out of iterations. If
+    it met only the paper's stopping rule, its links are tested, but it does not count
+    as converged.
     """
     n_modes = n_eigenmodes or DEFAULT_N_EIGENMODES
     block_size = n_modes if innovations == "block" else 1

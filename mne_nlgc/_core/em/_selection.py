@@ -17,8 +17,7 @@ from ._deviance import present_links
 from ._expectation import infer
 from ._iteration import run_em
 from ._kalman import times
-from ._observations import observe
-from ._state_space import Parameters, StateSpace
+from ._state_space import Parameters, StateSpace, observe
 
 #: Every link that the penalty lets in is refitted, and more than these take hours.
 MAX_LINKS = 1000

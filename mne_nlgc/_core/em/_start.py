@@ -9,29 +9,21 @@ from .._model import Recording
 from ._expectation import infer
 from ._iteration import fit_white
 from ._maximization import clip_variances, noise_floor
-from ._observations import observe
-from ._state_space import Parameters, StateSpace, diagonal_blocks
+from ._state_space import Parameters, StateSpace, diagonal_blocks, observe
 
 _SNR = 3.0  # of the minimum-norm estimate, as is MNE's default
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Start:
-    """The model without any coefficient.
+    """The model without any coefficient."""
 
-    Attributes
-    ----------
-    projection : ndarray, shape (n_model_dims, n_dims)
-        Orthonormal rows that span the lead field.
-    gain : ndarray, shape (n_model_dims, n_patches * n_modes)
-        The field of each eigenmode at unit size; zero beyond a patch's rank.
-    parameters : Parameters
-        Its variances.
-    """
-
+    #: (n_model_dims, n_dims): orthonormal rows that span the lead field.
     projection: np.ndarray
+    #: (n_model_dims, n_patches * n_modes): the field of each eigenmode at unit size;
+    #: zero beyond a patch's rank.
     gain: np.ndarray
-    parameters: Parameters
+    parameters: Parameters  # its variances
 
 
 def make_start(recording: Recording, n_modes: int, block_size: int) -> Start:

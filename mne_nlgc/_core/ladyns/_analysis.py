@@ -5,10 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime._runner import Runner
-from ._clusters import Cluster, excursion_test, standardize, to_pvalues
+from ._clusters import (
+    Cluster,
+    centre,
+    excursion_test,
+    lead_pvalue,
+    partial_r2,
+    standardize,
+    to_pvalues,
+)
 from ._latent import Latent, Trials, band, fit_latent
-from ._lead import centre, lead_pvalue, partial_r2
-from ._tuning import choose_cross_penalty, choose_diagonal_penalty, penalty_matrix
+from ._tuning import choose_cross_penalty, choose_diagonal_penalty
 
 _MIN_CORRELATION = 2.0  # standard errors
 _JACKKNIFE_PARTS = 20
@@ -32,25 +39,13 @@ class Options:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Coupling:
-    """A significant cluster.
+    """A significant cluster."""
 
-    Attributes
-    ----------
-    cells : ndarray of bool, shape (n_times, n_times)
-        Its entries of the map.
-    centre : ndarray, shape (2,)
-        Its time in each group, in samples.
-    strength : float
-        Its largest partial correlation, in size.
-    pvalue, lead_pvalue : float
-        Of the excursion test, and of the test that neither group leads.
-    """
-
-    cells: np.ndarray
-    centre: np.ndarray
-    strength: float
-    pvalue: float
-    lead_pvalue: float
+    cells: np.ndarray  # (n_times, n_times) of bool: its entries of the map
+    centre: np.ndarray  # (2,): its time in each group, in samples
+    strength: float  # its largest partial correlation, in size
+    pvalue: float  # of the excursion test
+    lead_pvalue: float  # of the test that neither group leads
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -104,14 +99,12 @@ def fit_ladyns(
         diagonal = choose_diagonal_penalty(groups)
 
     def penalties(cross: float) -> np.ndarray:
-        return penalty_matrix(
-            n_times,
-            max_lag=options.max_lag,
-            max_auto_lag=options.max_auto_lag,
-            cross=cross,
-            auto=options.auto_penalty,
-            diagonal=diagonal,
-        )
+        """Return the matrix of definition 2.4."""
+        between = np.where(band(n_times, options.max_lag), cross, np.inf)
+        own = band(n_times, options.max_auto_lag)
+        within = np.where(own, options.auto_penalty, np.inf)
+        np.fill_diagonal(within, diagonal)
+        return np.block([[within, between], [between, within]])
 
     cross = options.cross_penalty
     if cross is None:

@@ -17,18 +17,13 @@ _OVERRELAXATION = 1.8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Trials:
-    """Two groups of signals, centred and whitened over trials at each time.
+    """Two groups of signals, centred and whitened over trials at each time."""
 
-    Attributes
-    ----------
-    signals : list of two ndarray, shape (n_times, n_signals, n_trials)
-        With orthonormal rows at each time. In single precision, because a sweep takes
-        as long as reading them does.
-    roots : list of two ndarray, shape (n_times, n_signals, n_signals)
-        Square roots of the covariances, which undo the whitening.
-    """
-
+    #: Two, each (n_times, n_signals, n_trials): with orthonormal rows at each time. In
+    #: single precision, because a sweep takes as long as reading them does.
     signals: list[np.ndarray]
+    #: Two, each (n_times, n_signals, n_signals): square roots of the covariances, which
+    #: undo the whitening.
     roots: list[np.ndarray]
 
     @classmethod
@@ -55,22 +50,12 @@ class Trials:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Latent:
-    """A minimum of equation 14.
+    """A minimum of equation 14."""
 
-    Attributes
-    ----------
-    series : ndarray, shape (2 * n_times, n_trials)
-        The latent variables, of unit norm.
-    precision, covariance : ndarray, shape (2 * n_times, 2 * n_times)
-        The sparse estimate, and its inverse.
-    cross_precision : ndarray, shape (n_times, n_times)
-        The de-sparsified estimate (equation 17) between the groups.
-    converged : bool
-    """
-
-    series: np.ndarray
-    precision: np.ndarray
-    covariance: np.ndarray
+    series: np.ndarray  # (2 * n_times, n_trials): the latent variables, of unit norm
+    precision: np.ndarray  # (2 * n_times, 2 * n_times): the sparse estimate
+    covariance: np.ndarray  # its inverse
+    #: (n_times, n_times): the de-sparsified estimate (equation 17) between the groups.
     cross_precision: np.ndarray
     converged: bool
 

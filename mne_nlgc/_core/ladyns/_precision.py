@@ -13,10 +13,7 @@ class GraphicalLasso:
     one Cholesky factorisation, where a sweep of the paper's Algorithm 2 is thousands
     of scalar updates. Each call of `solve` starts from the last solution.
 
-    Parameters
-    ----------
-    penalty : ndarray, shape (n, n)
-        Symmetric, and finite on the diagonal. Infinity holds an entry at zero.
+    ``penalty`` is symmetric, and finite on the diagonal. Infinity holds an entry at 0.
     """
 
     def __init__(self, penalty: np.ndarray) -> None:

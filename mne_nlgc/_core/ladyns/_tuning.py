@@ -1,4 +1,4 @@
-"""The penalties: their layout, and their choice (sections 2.3.1 and 3.2)."""
+"""The choice of the penalties (sections 2.3.1 and 3.2)."""
 
 from collections.abc import Callable
 
@@ -10,22 +10,6 @@ from ._latent import Trials, band, fit_latent
 _DIAGONAL_PENALTIES = np.geomspace(0.01, 100, 33)
 _RESEMBLANCE = 0.9
 _CROSS_PENALTIES = (0.5, 1.0, 2.0, 4.0)  # standard errors of a correlation
-
-
-def penalty_matrix(
-    n_times: int,
-    *,
-    max_lag: int,
-    max_auto_lag: int,
-    cross: float,
-    auto: float,
-    diagonal: float,
-) -> np.ndarray:
-    """Return the matrix of definition 2.4."""
-    between = np.where(band(n_times, max_lag), cross, np.inf)
-    within = np.where(band(n_times, max_auto_lag), auto, np.inf)
-    np.fill_diagonal(within, diagonal)
-    return np.block([[within, between], [between, within]])
 
 
 def choose_diagonal_penalty(groups: list[np.ndarray]) -> float:

@@ -22,14 +22,9 @@ class Runner:
     arrays, scalars and other such dataclasses, or an ndarray. The ``name`` of a step is
     what the user sees as progress.
 
-    Parameters
-    ----------
-    n_jobs : int | None
-        As in joblib; None follows the caller's ``parallel_config``.
-    checkpoint : Checkpoint | None
-        Where finished tasks are kept, and looked up.
-    log : callable | None
-        Takes each message for the user. None shows neither messages nor progress.
+    ``n_jobs`` is as in joblib; None follows the caller's ``parallel_config``. Finished
+    tasks are kept in ``checkpoint``, and looked up there. ``log`` takes each message
+    for the user; None shows neither messages nor progress.
     """
 
     def __init__(

@@ -10,7 +10,7 @@ from .._var import Blocks, embed
 from ..runtime._runner import Runner
 from ._gaussian import Gaussian
 from ._kraskov import Kraskov
-from ._search import Embedding, Estimator, Search
+from ._search import Estimator, Search
 
 ESTIMATORS: dict[str, Callable[[np.ndarray, Blocks], Estimator]] = {
     "gaussian": Gaussian,
@@ -20,25 +20,15 @@ ESTIMATORS: dict[str, Callable[[np.ndarray, Blocks], Estimator]] = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TransferEntropyFit:
-    """A network of transfer entropy.
+    """A network of transfer entropy."""
 
-    Attributes
-    ----------
-    entropy, lags, pvalues : ndarray, shape (n_signals, n_signals)
-        Each link's transfer entropy in nats, its most informative lag in samples, and
-        its p-value, ``[source, target]``: 0, 0 and 1 where there is no link.
-    selected : ndarray of bool, shape (n_signals, n_signals, max_lag + 1)
-        The non-uniform embedding, ``[source, target, lag]``. The diagonal is each
-        target's own past.
-    omnibus_entropy, omnibus_pvalues : ndarray, shape (n_signals,)
-        The collective transfer entropy into each target, and its p-value.
-    """
-
-    entropy: np.ndarray
-    lags: np.ndarray
-    pvalues: np.ndarray
+    entropy: np.ndarray  # ``[source, target]``, in nats; 0 where there is no link
+    lags: np.ndarray  # each link's most informative lag in samples, or 0
+    pvalues: np.ndarray  # each link's, or 1
+    #: (n_signals, n_signals, max_lag + 1) of bool: the non-uniform embedding,
+    #: ``[source, target, lag]``. The diagonal is each target's own past.
     selected: np.ndarray
-    omnibus_entropy: np.ndarray
+    omnibus_entropy: np.ndarray  # (n_signals,): into each target from all its sources
     omnibus_pvalues: np.ndarray
 
 
@@ -66,7 +56,7 @@ def fit_transfer_entropy(
         alpha=alpha,
         orders=blocks.draw(n_permutations, rng),
     )
-    found = runner.map("Targets", _search_target, search, range(n_signals))
+    found = runner.map("Targets", Search.run, search, range(n_signals))
 
     passed = np.array([one.omnibus_pvalue <= alpha for one in found])
     if fdr is not None:
@@ -85,7 +75,3 @@ def fit_transfer_entropy(
         omnibus_entropy=np.array([one.omnibus_entropy for one in found]) * passed,
         omnibus_pvalues=np.where(passed, [one.omnibus_pvalue for one in found], 1.0),
     )
-
-
-def _search_target(search: Search, target: int) -> Embedding:
-    return search.run(target)

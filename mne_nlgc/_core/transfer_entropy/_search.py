@@ -33,28 +33,17 @@ class Estimator(Protocol):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Embedding:
-    """What the search found for one target.
+    """What the search found for one target."""
 
-    Attributes
-    ----------
-    selected : ndarray of bool, shape (n_signals, max_lag + 1)
-        The variables kept, ``[signal, lag]``. The target's row is its own past.
-    entropy, lags, pvalues : ndarray, shape (n_signals,)
-        Each source's transfer entropy, its most informative lag, and its p-value:
-        0, 0 and 1 for those not selected.
-    omnibus_entropy, omnibus_pvalue : float
-        The collective transfer entropy from all selected sources, and its p-value.
-    pvalue : float
-        For the hypothesis that no source informs the target.
-    """
-
+    #: (n_signals, max_lag + 1) of bool: the variables kept, ``[signal, lag]``. The
+    #: target's row is its own past.
     selected: np.ndarray
-    entropy: np.ndarray
-    lags: np.ndarray
-    pvalues: np.ndarray
-    omnibus_entropy: float
+    entropy: np.ndarray  # (n_signals,): from each source; 0 if it is not selected
+    lags: np.ndarray  # each source's most informative lag, or 0
+    pvalues: np.ndarray  # each source's, or 1
+    omnibus_entropy: float  # from all selected sources together
     omnibus_pvalue: float
-    pvalue: float
+    pvalue: float  # for the hypothesis that no source informs the target
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
-from mne_nlgc._core.canonical._objective import Pair, granger
+from mne_nlgc._core.canonical._measures import Pair, granger
 
 
 def test_derivatives_match_finite_differences():

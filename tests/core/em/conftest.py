@@ -3,9 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 from mne_nlgc._core._model import Recording
-from mne_nlgc._core.em._observations import observe
-from mne_nlgc._core.em._state_space import Parameters, StateSpace
-from mne_nlgc.simulation._dynamics import run_var
+from mne_nlgc._core.em._state_space import Parameters, StateSpace, observe
+from mne_nlgc.simulation._sources import run_var
 
 
 @pytest.fixture(params=[1, 2], ids=["diagonal", "block"])

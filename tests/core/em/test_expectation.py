@@ -8,8 +8,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from mne_nlgc._core.em._all_states import expect_all, smooth_all
 from mne_nlgc._core.em._expectation import expect, infer
-from mne_nlgc._core.em._observations import observe
-from mne_nlgc._core.em._state_space import block_diagonal
+from mne_nlgc._core.em._state_space import block_diagonal, observe
 
 
 def oracle(gain, parameters, segment, burn=0):

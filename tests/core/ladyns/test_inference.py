@@ -8,10 +8,10 @@ from mne_nlgc._core.ladyns._clusters import (
     excursion_test,
     fdr_threshold,
     find_clusters,
+    partial_r2,
     standardize,
 )
 from mne_nlgc._core.ladyns._latent import band
-from mne_nlgc._core.ladyns._lead import partial_r2
 
 
 def test_threshold_rejects_what_benjamini_hochberg_does():

@@ -1,10 +1,14 @@
-"""Vector autoregressions with known links: drawing them and running them."""
+"""The sources of a simulation: their dynamics, and their currents inside a patch."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from .._core._eigenmodes import patch_eigenmodes
 from .._core._var import spectral_radius
 
 _RADIUS_LIMIT = 0.95  # of a drawn model, so that no signal drowns the others
+_FOCAL_RADIUS = 0.008  # metres
 
 
 def draw_pairs(rng: np.random.Generator, hosts: np.ndarray, n_links: int) -> np.ndarray:
@@ -58,3 +62,35 @@ def run_var(
         past = signals[:, now - order : now].reshape(n_epochs, -1)
         signals[:, now] += past @ oldest_first
     return signals[:, n_settle:].transpose(0, 2, 1)
+
+
+def focal_patterns(
+    rng: np.random.Generator,
+    gain: np.ndarray,
+    positions: np.ndarray,
+    members: Sequence[np.ndarray],
+) -> np.ndarray:
+    """Return a small cluster of dipoles in each patch, with a field of unit norm."""
+    patterns = np.zeros((len(members), gain.shape[1]))
+    for pattern, sources in zip(patterns, members):
+        points = positions[sources]
+        # Away from the border, where "the" patch of a source would be moot.
+        inner = np.argsort(np.linalg.norm(points - points.mean(axis=0), axis=1))
+        centre = points[rng.choice(inner[: max(len(inner) // 5, 1)])]
+        pattern[sources] = np.linalg.norm(points - centre, axis=1) <= _FOCAL_RADIUS
+        pattern /= np.linalg.norm(gain @ pattern)
+    return patterns
+
+
+def mixture_patterns(
+    rng: np.random.Generator,
+    gain: np.ndarray,
+    members: Sequence[np.ndarray],
+    n_eigenmodes: int,
+) -> np.ndarray:
+    """Return a random mixture of each patch's eigenmodes (Soleimani et al., eq. 27)."""
+    patterns = np.zeros((len(members), gain.shape[1]))
+    all_modes = patch_eigenmodes(gain, members, n_eigenmodes)
+    for pattern, sources, modes in zip(patterns, members, all_modes):
+        pattern[sources] = rng.uniform(-1, 1, len(modes.weights)) @ modes.weights
+    return patterns
