@@ -16,10 +16,11 @@ _FAST_SHARE, _FAST_NEEDS = 0.6, 20.0
 #: An eye: its ratio of slow to other power over the median component's, its share of
 #: the slow power, and the share of its field that dipoles in the eyes explain.
 _EYE_RATIO, _EYE_POWER, _OCULAR = 2.5, 0.02, 0.85
+_FULL_CAP = 60  # dimensions, for which that share holds
 #: A muscle: its ratio of fast to slow density, the share of its field outside the
 #: cortex's leading third of fields, and its fast power there over the sensor noise.
-_MUSCLE_RATIO, _ROUGH, _MUSCLE_POWER = 0.5, 0.08, 2.0
-_MAX_MUSCLES = 0.25  # as a share of the dimensions, so that the cortex stays resolved
+_MUSCLE_RATIO, _ROUGH, _MUSCLE_POWER = 1.0, 0.08, 2.0
+_MAX_MUSCLES = 0.15  # as a share of the dimensions, so that the cortex stays resolved
 
 
 def find_artefacts(
@@ -39,7 +40,9 @@ def find_artefacts(
             ratios, powers, fields, filters = _components(slow, other)
             chosen = ratios > _EYE_RATIO * np.median(ratios)
             chosen &= powers > _EYE_POWER * powers.sum()
-            chosen &= _share_in(linalg.orth(eyes), fields) > _OCULAR
+            # With fewer dimensions, the eyes' six explain more of any field.
+            allowed = (1 - _OCULAR) * min(n_dims / _FULL_CAP, 1) ** 1.5
+            chosen &= _share_in(linalg.orth(eyes), fields) > 1 - allowed
             found += [("eye", fields[k], filters[k]) for k in np.flatnonzero(chosen)]
     if n_dims >= _MIN_DIMENSIONS and freqs.max(initial=0) >= _FAST_NEEDS:
         fast, slow = (

@@ -186,8 +186,7 @@ class TimingFit:
             curved = replace(self._unmix(curved, residual), phases=phases)
             residual = _Residual(curved, self._spectra)
         share = np.interp(residual.gain_over(first).mean(), _FADE, (0, 1))
-        share = max(share, weight)  # delays show that the channels differ
-        return _between(alignment, curved, share) if share else None
+        return _between(alignment, curved, share) if weight or share else None
 
     def _unmix(self, alignment: Alignment, residual: "_Residual") -> Alignment:
         """Take a step in what was subtracted from the channels."""
