@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any
 
 import mne
 import numpy as np
@@ -22,9 +21,9 @@ from .._prepare._settings import Settings
 from .._results._confirm import need_filters
 from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
-from .._utils._checks import check_type
+from .._utils._checks import check_link, check_type
 from .._utils._logging import log_level, warn
-from .._utils._wording import count, name_some
+from .._utils._wording import count
 from ._methods import NLGC_METHODS, LatentMethod, recall_method
 
 
@@ -162,7 +161,7 @@ def compute_source_activity(
         )
     patches, settings = con.patches, Settings.from_dict(con.settings)
     assert patches is not None and sensors is not None
-    link = None if without is None else _find_link(without, patches.names)
+    link = None if without is None else check_link("without", without, patches.names)
     with log_level(verbose), single_thread():
         prepared, stretches = prepare_as_fitted(
             inst, forward, sensors, patches, settings
@@ -240,21 +239,3 @@ def _main_patterns(
         pattern = basis @ axes[:, -1]
         patterns[patch, members] = pattern if pattern.sum() >= 0 else -pattern
     return patterns
-
-
-def _find_link(without: Any, names: Sequence[str]) -> tuple[int, int]:
-    if not isinstance(without, tuple | list | np.ndarray) or len(without) != 2:
-        raise ValueError(f"without must be a pair (source, target), got {without!r}.")
-    ends = []
-    for end in without:
-        if isinstance(end, str) and end in names:
-            end = names.index(end)
-        if not (isinstance(end, Integral) and 0 <= int(end) < len(names)):
-            raise ValueError(
-                f"There is no patch {end!r}. Give an index below {len(names)}, or one "
-                f"of {name_some(names)}."
-            )
-        ends.append(int(end))
-    if ends[0] == ends[1]:
-        raise ValueError(f"without must name two different patches, got {without!r}.")
-    return ends[0], ends[1]

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import psutil
 
+from ._wording import name_some
+
 # The largest value of each option, in any function. Each is above what studies use, and
 # stops a slip of the finger from filling the memory or running for weeks.
 LIMITS = {
@@ -119,6 +121,30 @@ def check_seed(random_state: Any) -> int | None:
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(4))
     return check_int("random_state", random_state, 0)
+
+
+def check_patch(patch: Any, names: Sequence[str]) -> int:
+    """Return the index of a patch that is given by index or by name."""
+    if isinstance(patch, str) and patch in names:
+        return names.index(patch)
+    if isinstance(patch, Integral) and 0 <= int(patch) < len(names):
+        return int(patch)
+    raise ValueError(
+        f"There is no patch {patch!r}. Give an index below {len(names)}, or one of "
+        f"{name_some(names)}."
+    )
+
+
+def check_link(name: str, link: Any, names: Sequence[str]) -> tuple[int, int]:
+    """Return the indices of a link's source and target."""
+    listed = isinstance(link, tuple | list | np.ndarray)
+    ends = [check_patch(end, names) for end in link] if listed else []
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise ValueError(
+            f"{name} must be a pair (source, target) of two different patches, got "
+            f"{link!r}."
+        )
+    return ends[0], ends[1]
 
 
 def check_real_array(name: str, value: Any) -> np.ndarray:

@@ -13,7 +13,14 @@ from .._anatomy._patches import Patches
 from .._anatomy._regions import lay_out_patches
 from .._core._var import spectral_radius
 from .._prepare._eigenmodes import with_eigenmodes
-from .._utils._checks import check_int, check_memory, check_number, check_seed
+from .._utils._checks import (
+    check_int,
+    check_link,
+    check_memory,
+    check_number,
+    check_patch,
+    check_seed,
+)
 from .._utils._wording import count
 from ._sensors import SensorModel, make_sensor_model
 from ._sources import draw_coefs, draw_pairs, focal_patterns, mixture_patterns, run_var
@@ -246,12 +253,12 @@ def _lay_out(
     """Return the patch of each signal, and rows (source, target) of linked signals."""
     names = list(patches.names)
     drawn = links is None or isinstance(links, Integral)
-    ends = [] if drawn else [_find_pair(pair, names) for pair in links]
+    ends = [] if drawn else [check_link("Each link", pair, names) for pair in links]
     if active is None:
         active = len(set(np.ravel(ends))) or min(_DEFAULT_SIZE, len(names))
     counted = isinstance(active, Integral)
-    hosts = [] if counted else [_find_patch(patch, names) for patch in active]
-    hosts += [patch for patch in dict.fromkeys(sum(ends, [])) if patch not in hosts]
+    hosts = [] if counted else [check_patch(patch, names) for patch in active]
+    hosts += [patch for patch in dict.fromkeys(sum(ends, ())) if patch not in hosts]
     if counted:
         if not max(len(hosts), 1) <= active <= len(names):
             raise ValueError(
@@ -269,26 +276,6 @@ def _lay_out(
         links = min(_DEFAULT_SIZE, len(set(hosts)) * (len(set(hosts)) - 1) // 2)
     n_links = check_int("links", links, 0)
     return np.array(hosts), draw_pairs(rng, np.array(hosts), n_links)
-
-
-def _find_pair(pair: Any, names: list[str]) -> list[int]:
-    ends = [_find_patch(patch, names) for patch in pair] if np.ndim(pair) == 1 else []
-    if len(ends) != 2 or ends[0] == ends[1]:
-        raise ValueError(
-            f"Each link must be (source, target), two different patches; got {pair!r}."
-        )
-    return ends
-
-
-def _find_patch(patch: Any, names: list[str]) -> int:
-    if isinstance(patch, str) and patch in names:
-        return names.index(patch)
-    if isinstance(patch, Integral) and 0 <= int(patch) < len(names):
-        return int(patch)
-    raise ValueError(
-        f"There is no patch {patch!r}. Give an index below {len(names)}, or a name "
-        f"such as {names[0]!r}."
-    )
 
 
 def _check_coefs(coefs: Any, links: Any) -> np.ndarray:

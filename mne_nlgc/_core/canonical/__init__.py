@@ -1,5 +1,3 @@
 """Granger causality between groups of signals (Ashrafulla et al., 2013)."""
 
 from ._network import MEASURES, CanonicalFit, fit_canonical
-
-__all__ = ["MEASURES", "CanonicalFit", "fit_canonical"]

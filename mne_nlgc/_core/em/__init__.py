@@ -3,16 +3,3 @@
 from ._latent import MAX_MISFIT, misfit, refit_without, smooth_signals
 from ._learnt import MIN_SUPPORT, fit_learnt, refit_learnt_without
 from ._published import DEFAULT_N_EIGENMODES, fit_em, required_memory
-
-__all__ = [
-    "DEFAULT_N_EIGENMODES",
-    "MAX_MISFIT",
-    "MIN_SUPPORT",
-    "fit_em",
-    "fit_learnt",
-    "misfit",
-    "refit_learnt_without",
-    "refit_without",
-    "required_memory",
-    "smooth_signals",
-]

@@ -1,5 +1,3 @@
 """Latent Dynamic analysis via Sparse banded graphs, LaDynS (Bong et al.)."""
 
 from ._analysis import Coupling, LaDynSFit, Options, fit_ladyns
-
-__all__ = ["Coupling", "LaDynSFit", "Options", "fit_ladyns"]

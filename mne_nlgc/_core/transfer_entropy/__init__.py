@@ -1,5 +1,3 @@
 """Multivariate transfer entropy by greedy search (Novelli et al., 2019)."""
 
 from ._network import ESTIMATORS, TransferEntropyFit, fit_transfer_entropy
-
-__all__ = ["ESTIMATORS", "TransferEntropyFit", "fit_transfer_entropy"]
