@@ -197,7 +197,7 @@ def _of_model(
     method, model = recall_method(con.settings), with_rest(con.model)
     assert isinstance(method, LatentMethod)
     if without is not None:
-        if model.background is not None:
+        if con.fit.background == "free":
             warn(
                 "This result was fitted against a free background. Its activity "
                 "comes from spatial filters, which do not use the links, so "

@@ -43,6 +43,7 @@ def compute_nlgc(
     remove_artefacts: bool = True,
     channel_delays: ChannelDelays = "auto",
     subjects_dir: str | os.PathLike | None = None,
+    background: Literal["auto", "free", "modelled"] = "auto",
     lag_alpha: float | None = 0.001,
     n_resamples: int = 0,
     random_state: int | np.random.Generator | np.random.RandomState | None = None,
@@ -129,6 +130,11 @@ def compute_nlgc(
         The FreeSurfer subjects folder, whose ``aparc`` atlas gives the patches
         anatomical names. None tries MNE's ``SUBJECTS_DIR``. The template head needs
         none.
+    background : "auto" | "free" | "modelled"
+        For ``"spectral"``: how the activity that belongs to no link is treated.
+        ``"free"`` assumes nothing of it, and suits real recordings. ``"modelled"``
+        takes it for diffuse, and finds more of a dense network with short delays.
+        ``"auto"`` models it if that describes the data. ``con.background`` says which.
     lag_alpha : float | None
         For ``"spectral"`` and learnt loadings: the level of the lag test, which a link
         must also pass, and which volume conduction alone cannot. None turns it off.
@@ -193,6 +199,7 @@ def compute_nlgc(
             method,
             order=order,
             fdr=fdr,
+            background=background,
             lag_alpha=lag_alpha,
             n_resamples=n_resamples,
             random_state=random_state,
@@ -244,6 +251,7 @@ def compute_nlgc_array(
     rank: int | None = None,
     fdr: float = 0.001,
     remove_evoked: bool | Literal["auto"] = "auto",
+    background: Literal["auto", "free", "modelled"] = "auto",
     lag_alpha: float | None = 0.001,
     n_resamples: int = 0,
     random_state: int | np.random.Generator | np.random.RandomState | None = None,
@@ -292,7 +300,7 @@ def compute_nlgc_array(
         The nominal false discovery rate, over all pairs of patches.
     remove_evoked : bool | "auto"
         Whether to subtract the mean of the trials; ``"auto"`` if they are phase-locked.
-    lag_alpha, n_resamples, random_state
+    background, lag_alpha, n_resamples, random_state
         The options of ``"spectral"``, as in :func:`compute_nlgc`.
     loadings, penalty, penalty_norm, innovations
         The options of ``"em"``, as in :func:`compute_nlgc`.
@@ -333,6 +341,7 @@ def compute_nlgc_array(
             method,
             order=order,
             fdr=fdr,
+            background=background,
             lag_alpha=lag_alpha,
             n_resamples=n_resamples,
             random_state=random_state,

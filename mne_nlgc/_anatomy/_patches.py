@@ -53,6 +53,8 @@ class Patches:
         The vertex at each patch's centre.
     positions : ndarray, shape (n_patches, 3) | None
         Where that vertex is, in MRI coordinates and metres.
+    radii : ndarray, shape (n_patches,) | None
+        The root mean square distance of each patch's sources from there, in metres.
     vertices : tuple of tuple of ndarray of int | None
         Indexed ``[hemisphere][patch]``, left first: the vertices of the surface that
         each patch covers.
@@ -78,6 +80,7 @@ class Patches:
     hemis: tuple[str, ...] | None = None
     centers: np.ndarray | None = None
     positions: np.ndarray | None = None
+    radii: np.ndarray | None = None
     vertices: tuple[tuple[np.ndarray, ...], ...] | None = None
     source_vertices: tuple[np.ndarray, ...] | None = None
     n_vertices: tuple[int, ...] | None = None

@@ -42,12 +42,16 @@ def lay_out_patches(
     if isinstance(patches, Patches):
         anatomy, n_eigenmodes = patches.anatomical_names, patches.n_eigenmodes
     positions = np.array([src[r.hemi]["rr"][r.center] for r in regions])
+    members = tuple(_members(src, region.vertices) for region in regions)
+    sources = np.vstack([hemi["rr"][hemi["vertno"]] for hemi in src])
+    offsets = (sources[own] - center for own, center in zip(members, positions))
+    radii = np.array([np.linalg.norm(own) / np.sqrt(len(own)) for own in offsets])
     if src[0]["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
         to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
         positions = positions @ to_mri[:3, :3].T + to_mri[:3, 3]
     return Patches(
         names=_unique([region.name for region in regions]),
-        members=tuple(_members(src, region.vertices) for region in regions),
+        members=members,
         explained_variance=np.zeros(len(regions)),
         sensitivity=np.zeros(len(regions)),
         n_eigenmodes=n_eigenmodes,
@@ -57,6 +61,7 @@ def lay_out_patches(
         hemis=tuple(HEMIS[region.hemi] for region in regions),
         centers=np.array([region.center for region in regions]),
         positions=positions,
+        radii=radii,
         vertices=vertices,
         source_vertices=tuple(np.array(hemi["vertno"], dtype=int) for hemi in src),
         n_vertices=tuple(int(hemi["np"]) for hemi in src),

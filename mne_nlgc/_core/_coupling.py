@@ -8,7 +8,7 @@ the blocks, and so allow for rhythms that come in bursts.
 import numpy as np
 from scipy import special, stats
 
-from ._windows import Windows
+from ._windows import BIN_OVERLAP, Windows
 
 
 def matched_score(blocks: np.ndarray, template: np.ndarray) -> float:
@@ -29,11 +29,31 @@ def direction_score(blocks: np.ndarray, windows: Windows, order: int) -> float:
     reversed data (Winkler et al., 2016). It is negative if signal 1 is the driver.
     """
     whole = blocks.sum(axis=0)
-    spectra = np.concatenate([whole[None], whole - blocks])
-    both = np.stack([spectra, spectra.conj()])
-    ahead, back = causality(lagged_covariance(both, windows, order), len(whole[0]))
-    net = (ahead - back)[:, 0, 1] - (ahead - back)[:, 1, 0]
+    net = net_causality(np.concatenate([whole[None], whole - blocks]), windows, order)
     return _z_score(net[0], net[1:])
+
+
+def net_causality(spectrum: np.ndarray, windows: Windows, order: int) -> np.ndarray:
+    """Return the statistic of `direction_score`, for (..., n_freqs, n, n) spectra."""
+    covariance = lagged_covariance(
+        np.stack([spectrum, spectrum.conj()]), windows, order
+    )
+    ahead, back = causality(covariance, spectrum.shape[-1])
+    return (ahead - back)[..., 0, 1] - (ahead - back)[..., 1, 0]
+
+
+def lag_pvalue(blocks: np.ndarray, windows: Windows) -> float:
+    """Return the p-value for signals 0 and 1 having no imaginary part at all.
+
+    The variance is taken from the blocks' powers, so that two signals that burst
+    together do not seem coupled.
+    """
+    cross, powers = blocks[..., 0, 1], blocks[..., 0, 0].real * blocks[..., 1, 1].real
+    # The squared real part of a block takes one of its degrees of freedom.
+    variance = np.sum(powers - cross.real**2, axis=0)
+    variance /= 2 * windows.count / len(blocks) - 1
+    squares = np.sum(cross.imag.sum(axis=0) ** 2 / variance.clip(1e-300))
+    return float(stats.chi2.sf(squares / BIN_OVERLAP, len(variance) / BIN_OVERLAP))
 
 
 def lagged_covariance(spectrum: np.ndarray, windows: Windows, order: int) -> np.ndarray:

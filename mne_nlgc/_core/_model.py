@@ -6,22 +6,6 @@ import numpy as np
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Artefacts:
-    """Whitened fields of what is not cortex.
-
-    Attributes
-    ----------
-    eyes : ndarray, shape (n_dims, 6)
-        Of three dipoles in each eye.
-    muscles : ndarray, shape (n_muscles, n_dims, n_near)
-        For a muscle under each low sensor, the fields of the few sensors that see it.
-    """
-
-    eyes: np.ndarray
-    muscles: np.ndarray
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
     """Whitened data at the model's rate, and the head that they were recorded from.
 
@@ -45,8 +29,6 @@ class Recording:
         Ranges inside the band to leave out, in Hz: notches and line noise.
     sensors : ndarray, shape (n_dims, n_channels) | None
         The whitened field of each single sensor. None if each dimension is one.
-    artefacts : Artefacts | None
-        None if the sensors' places are not known.
     """
 
     segments: tuple[np.ndarray, ...]
@@ -57,7 +39,6 @@ class Recording:
     band: tuple[float, float]
     stop_bands: tuple[tuple[float, float], ...] = ()
     sensors: np.ndarray | None = None
-    artefacts: Artefacts | None = None
 
     @property
     def n_nodes(self) -> int:
@@ -112,7 +93,7 @@ class LatentModel:
         For a fit against a free background, the matrix that stands in the place of
         ``diag(noise(f))``. ``noise`` is then its diagonal.
     groups : ndarray of int, shape (n_signals,) | None
-        For such a fit, equal for signals that were found by their coupling.
+        For such a fit, equal for signals that couplings join.
     """
 
     coefs: np.ndarray
@@ -267,7 +248,8 @@ class NetworkFit:
     sign : ndarray of int
         1 for a facilitative link, -1 for a suppressive one, 0 for none.
     deviance : ndarray
-        Of the full model against the one without the link; 0 where not tested.
+        Of the full model against the one without the link; 0 where not tested. Against
+        a free background it is that of the pair's coupling, in either direction.
     pvalues : ndarray
         Before the correction for the number of pairs; 1 where not tested.
     converged : bool
@@ -280,13 +262,12 @@ class NetworkFit:
     lag_pvalues : ndarray | None
         Of the lag test, where the method has one.
     direction_deviance : ndarray | None
-        How much better the link fits than the best model with its reverse instead.
+        How much better the link fits than its reverse.
     undirected : ndarray of bool | None
         Symmetric; pairs that are coupled in a direction that the data cannot tell.
-        Their ``strength`` is 0.
+        Their ``strength`` is 0. The diagonal marks two coupled sources in one patch.
     support : ndarray | None
-        Probability that the model links two patches, over the signals' possible
-        patches and the searches' ends. A link needs 0.6 to be tested.
+        Probability that the model's link joins these two patches, and no others.
     link_signals : ndarray of int, shape (n_patches, n_patches, 2) | None
         The source and the target signal of each tested link, and -1 elsewhere.
     direction_score : ndarray | None
@@ -329,3 +310,8 @@ class NetworkFit:
     reversed: np.ndarray | None = None
     chosen: dict[str, float] = field(default_factory=dict)
     curves: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def background(self) -> str:
+        """``"free"`` if the model leaves the background free, or ``"modelled"``."""
+        return "modelled" if self.model.background is None else "free"

@@ -14,7 +14,7 @@ def control_fdr(pvalues: np.ndarray, fdr: float) -> np.ndarray:
 
 
 def youden_j(
-    deviance: np.ndarray, dof: np.ndarray | int, detected: np.ndarray, fdr: float
+    deviance: np.ndarray, dof: np.ndarray | float, detected: np.ndarray, fdr: float
 ) -> np.ndarray:
     """Return ``1 - size - miss rate`` of each detected link's test, 0 elsewhere.
 

@@ -14,6 +14,9 @@ from ._model import Recording
 
 #: Stretches of a recording that are left out, or reversed in time, one by one.
 N_BLOCKS = 20
+#: A sum of squares over bins varies this much more than if they were independent,
+#: since neighbouring bins of a Hann window share 4/9 of their variance.
+BIN_OVERLAP = 1 + 2 * (4 / 9) ** 2
 _BATCH = 256  # windows that are transformed at once, which bounds the memory
 
 

@@ -1,10 +1,11 @@
-"""How sure the place of each hidden signal is, and so of each link's ends."""
+"""The tables of a fit's signals and links, with how sure their places are."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from .._anatomy._patches import Patches
 from .._core._model import LatentModel, NetworkFit
 
 
@@ -34,34 +35,78 @@ def signal_table(
     return pd.DataFrame(table | {"patch_index": patches})
 
 
-def end_probabilities(
-    fit: NetworkFit, source: int, target: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the probability of each patch for the two signals that a link joins.
+def _end_signals(fit: NetworkFit, source: int, target: int) -> np.ndarray:
+    """Return the two signals that a link or undirected pair joins, or -1 for both."""
+    if (signals := fit.link_signals) is None:
+        return np.full(2, -1)
+    own, reverse = signals[source, target], signals[target, source, ::-1]
+    return own if own[0] >= 0 else reverse
 
-    A pair of patches that no tested link joins is taken as certain.
+
+def end_probabilities(fit: NetworkFit, source: int, target: int) -> np.ndarray:
+    """Return the probability of each patch for a link's ends, shape (2, n_patches).
+
+    A pair of patches whose signals are not placed by the fit is taken as certain.
     """
-    probability, signals = fit.model.patch_probability, fit.link_signals
-    assert probability is not None
-    if signals is not None and signals[source, target, 0] >= 0:
-        start, stop = probability[signals[source, target]]
-    elif signals is not None and signals[target, source, 0] >= 0:  # an undirected pair
-        stop, start = probability[signals[target, source]]
-    else:
-        start, stop = np.eye(len(fit.strength))[[source, target]]
-    return start, stop
+    probability, signals = (
+        fit.model.patch_probability,
+        _end_signals(fit, source, target),
+    )
+    if probability is None or signals[0] < 0:
+        return np.eye(len(fit.strength))[[source, target]]
+    return probability[signals]
 
 
-def end_certainties(fit: NetworkFit, links: np.ndarray) -> dict[str, np.ndarray]:
-    """Return how sure the patch is at each end of ``links``, as two matrices."""
-    if fit.model.patch_probability is None:
-        return {}
-    at_source, at_target = np.full((2, *links.shape), np.nan)
-    for source, target in np.argwhere(links):
-        starts, stops = end_probabilities(fit, source, target)
-        at_source[source, target] = starts[source]
-        at_target[source, target] = stops[target]
-    return {"source_certainty": at_source, "target_certainty": at_target}
+def link_columns(fit: NetworkFit, patches: Patches) -> dict[str, np.ndarray]:
+    """Return the matrices of the table of links; NaN where a method has no value."""
+    unknown = np.full(fit.strength.shape, np.nan)
+    low, peak, high = 3 * [None] if fit.carrier is None else fit.carrier.T.mT
+    columns = {
+        "sign": fit.sign,
+        "delay_ms": None if fit.delay is None else 1e3 * fit.delay,
+        "low_freq": low,
+        "peak_freq": peak,
+        "high_freq": high,
+        "deviance": fit.deviance,
+        "pvalue": fit.pvalues,
+        "lag_pvalue": fit.lag_pvalues,
+        "direction_deviance": fit.direction_deviance,
+        "direction_score": fit.direction_score,
+        "support": fit.support,
+    }
+    if fit.found is not None:
+        columns |= {"found": fit.found, "reversed": fit.reversed}
+    filled = {key: unknown if each is None else each for key, each in columns.items()}
+    return filled | _end_columns(fit, patches)
+
+
+def _end_columns(fit: NetworkFit, patches: Patches) -> dict[str, np.ndarray]:
+    """Return the signal, the certainty and the position of both ends of every link."""
+    names = ("certainty", "x_mm", "y_mm", "z_mm", "error_mm")
+    values = np.full((2, len(names), *fit.strength.shape), np.nan)
+    signals = np.full((2, *fit.strength.shape), -1)
+    shown = (fit.strength != 0) | (False if fit.undirected is None else fit.undirected)
+    for link in np.argwhere(shown):
+        signals[:, *link] = _end_signals(fit, *link)
+        for end, probability in enumerate(end_probabilities(fit, *link)):
+            if fit.model.patch_probability is not None:
+                values[end, 0, *link] = probability[link[end]]
+            values[end, 1:][:, *link] = 1e3 * _position(probability, patches)
+    columns = {}
+    for end, word in enumerate(("source", "target")):
+        columns[f"{word}_signal"] = signals[end]
+        columns |= {f"{word}_{name}": each for name, each in zip(names, values[end])}
+    return columns
+
+
+def _position(probability: np.ndarray, patches: Patches) -> np.ndarray:
+    """Return a source's mean position, and its root mean square distance from that."""
+    if patches.positions is None:
+        return np.full(4, np.nan)
+    mean = np.average(patches.positions, axis=0, weights=probability)
+    within = np.nan if patches.radii is None else patches.radii**2
+    squares = np.sum((patches.positions - mean) ** 2, axis=1) + within
+    return np.append(mean, np.sqrt(np.average(squares, weights=probability)))
 
 
 def spread_links(fit: NetworkFit, matrix: np.ndarray) -> np.ndarray:

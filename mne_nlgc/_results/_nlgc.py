@@ -22,7 +22,7 @@ from .._utils._files import PathLike
 from .._utils._logging import log_level
 from .._utils._wording import count
 from ._applicable import Applicable
-from ._certainty import end_certainties, signal_table, spread_links
+from ._certainty import link_columns, signal_table, spread_links
 from ._confirm import confirm_links
 from ._directed import DirectedConnectivity
 from ._empty import explain_empty
@@ -68,7 +68,8 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         The channels and their whitening.
     undirected : ndarray of bool, shape (n_patches, n_patches)
         Symmetric; the pairs that are coupled in a direction that the data cannot
-        tell. They are 0 in the matrix.
+        tell. They are 0 in the matrix. The diagonal marks two coupled sources that lie
+        in one patch.
     """
 
     _kind = "nlgc"
@@ -95,20 +96,7 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         self.patches = patches
         self.sensors = sensors
         self._filters = filters
-        columns = {
-            "sign": fit.sign,
-            **_timing_columns(fit),
-            "deviance": fit.deviance,
-            "pvalue": fit.pvalues,
-            "lag_pvalue": fit.lag_pvalues,
-            "direction_deviance": fit.direction_deviance,
-            "direction_score": fit.direction_score,
-            "support": fit.support,
-            "found": fit.found,
-            "reversed": fit.reversed,
-            **end_certainties(fit, (fit.strength != 0) | self.undirected),
-        }
-        self._columns = {key: each for key, each in columns.items() if each is not None}
+        self._columns = link_columns(fit, patches)
 
     def __repr__(self) -> str:
         rows = self._summary()
@@ -119,6 +107,11 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
     def model(self) -> LatentModel:
         """The fitted full model, whose ``coefs`` are ``[lag, target, source]``."""
         return deepcopy(self.fit.model)
+
+    @property
+    def background(self) -> str:
+        """``"free"`` or ``"modelled"``: which fit gave the result."""
+        return self.fit.background
 
     @property
     def pvalues(self) -> np.ndarray:
@@ -349,7 +342,9 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         nyquist = self.model.sfreq / 2
         band = self.settings.get("fmin") or 0, self.settings.get("fmax") or nyquist
         sizes = band_granger(self.model, self.fit.strength != 0, band)
-        return None if sizes is None else (sizes, "Granger causality (nats)")
+        free = self.background == "free"
+        label = f"Granger causality (nats{', with noise' * free})"
+        return None if sizes is None else (sizes, label)
 
     def _summary(self) -> dict[str, str]:
         rows = super()._summary() | {"Nodes": count(self.n_nodes, "patch")}
@@ -358,6 +353,10 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         if "fdr" in self.settings:
             rows["Test"] = f"FDR {self.settings['fdr']}"
         rows["Model"] = f"order {self.fit.order} at {self.model.sfreq:g} Hz"
+        if self.background == "free":
+            rows["Background"] = "free background (noise lowers the links' sizes)"
+        elif self.method == "spectral":
+            rows["Background"] = "modelled background"
         fmin, fmax = self.settings.get("fmin"), self.settings.get("fmax")
         if fmin is not None and fmax is not None:
             rows["Band"] = f"{fmin:.3g}-{fmax:.3g} Hz"
@@ -394,10 +393,3 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
             sensors=saved.part("sensors", Sensors),
             filters=saved.part("filters", Filters),
         )
-
-
-def _timing_columns(fit: NetworkFit) -> dict[str, np.ndarray]:
-    if fit.delay is None or fit.carrier is None:
-        return {}
-    freqs = dict(zip(("low_freq", "peak_freq", "high_freq"), fit.carrier.T.mT))
-    return {"delay_ms": 1e3 * fit.delay, **freqs}

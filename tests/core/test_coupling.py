@@ -8,6 +8,7 @@ from statsmodels.tsa.api import VAR
 from mne_nlgc._core._coupling import (
     causality,
     direction_score,
+    lag_pvalue,
     lagged_covariance,
     matched_score,
 )
@@ -58,3 +59,14 @@ def test_scores_of_leaking_signals_without_a_link_hold_their_level():
     coupling, direction = np.std(scores, axis=0)
     assert 0.85 < coupling < 1.15
     assert 0.5 < direction < 1.1  # cautious where there is no coupling at all
+
+
+def test_lag_test_keeps_its_level_for_mixed_signals_that_burst_together():
+    rng = np.random.default_rng(10)
+    x = signal.lfilter([1], [1, -0.5], rng.standard_normal((30, 3000)))
+    x[:10, :300] *= 5
+    windows = windows_of(x + 0.5 * rng.standard_normal(3000))
+    blocks = windows.blocks()
+    pairs = np.transpose(np.triu_indices(30, 1))
+    pvalues = [lag_pvalue(blocks[..., pair, :][..., pair], windows) for pair in pairs]
+    assert 0.005 < np.mean(np.less(pvalues, 0.05)) < 0.08

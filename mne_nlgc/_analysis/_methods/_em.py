@@ -204,7 +204,6 @@ class LearntEM(EM):
             n_eigenmodes=prepared.settings.n_eigenmodes,
             fdr=self.fdr,
             lag_alpha=self.lag_alpha,
-            modelled=True,
             runner=runner,
         )
         return em.fit_learnt(

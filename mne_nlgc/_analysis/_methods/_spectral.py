@@ -5,13 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from ..._core import spectral
+from ..._core import _background, lagged, spectral
 from ..._core._model import LatentModel, NetworkFit, Recording
 from ..._core._wiener import wiener_signals
 from ..._core.runtime._runner import Runner
 from ..._prepare._pipeline import DataRequirements, Prepared
 from ..._results._nlgc import NLGCConnectivity
 from ..._utils._checks import (
+    check_choice,
     check_int,
     check_memory,
     check_probability,
@@ -20,6 +21,8 @@ from ..._utils._checks import (
 from ..._utils._wording import count
 from ._base import LatentMethod, modes_phrase, order_phrase
 
+_BACKGROUNDS = ("auto", "free", "modelled")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Spectral(LatentMethod):
@@ -27,6 +30,7 @@ class Spectral(LatentMethod):
 
     name = "spectral"
 
+    background: str = "auto"
     lag_alpha: float | None = 0.001
     n_resamples: int = 0
     random_state: int | None = None
@@ -35,6 +39,7 @@ class Spectral(LatentMethod):
         alpha = self.lag_alpha
         return replace(
             super().checked(),
+            background=check_choice("background", self.background, _BACKGROUNDS),
             lag_alpha=None if alpha is None else check_probability("lag_alpha", alpha),
             n_resamples=check_int("n_resamples", self.n_resamples, 0),
             random_state=check_seed(self.random_state),
@@ -58,15 +63,19 @@ class Spectral(LatentMethod):
         )
 
     def fit(self, prepared: Prepared, runner: Runner) -> NetworkFit:
-        return spectral.fit_spectral(
-            prepared.recording,
+        recording = prepared.recording
+        options = _background.Options(
+            background=self.background,
             order=self.order,
             n_eigenmodes=prepared.settings.n_eigenmodes,
             fdr=self.fdr,
             lag_alpha=self.lag_alpha,
-            n_resamples=self.n_resamples,
-            seed=self.random_state,
-            runner=runner,
+        )
+        fit = _background.fit_network(recording, options, runner)
+        if not self.n_resamples:
+            return fit
+        return _background.with_resamples(
+            fit, recording, options, self.n_resamples, self.random_state, runner
         )
 
     def signals(self, model: LatentModel, recording: Recording) -> list[np.ndarray]:
@@ -75,13 +84,13 @@ class Spectral(LatentMethod):
     def refit_without(
         self, recording: Recording, fit: NetworkFit, source: int, target: int
     ) -> LatentModel:
-        return spectral.refit_without(recording, fit, source, target)
+        return _background.refit_without(recording, fit, source, target)
 
     def describe(self, con: NLGCConnectivity) -> list[str]:
-        patches, free = con.model.patches, con.model.background is not None
+        patches, free = con.model.patches, con.fit.background == "free"
         fitted = (
-            "coupled sources were found from the imaginary part of the cross-spectrum "
-            "in this band, which independent sources do not have"
+            "coupled sources were selected by a group lasso on the imaginary part of "
+            "the cross-spectrum in this band, which independent sources do not have"
             if free
             else "the sources and their links were fitted together by Whittle's "
             "likelihood over this band"
@@ -98,12 +107,13 @@ class Spectral(LatentMethod):
         if n_unplaced := int(np.sum((patches < 0) & ~con.model.outside)):
             sentences.append(
                 f"Links were not reported for {count(n_unplaced, 'signal')} that "
-                f"fitted no patch{', or an eye or a muscle as well' * free}."
+                "fitted no patch."
             )
         sentences.append(
-            "Each link was tested given all other signals. Its direction came from "
-            "time-reversed Granger causality, and needed a jackknife z-score of "
-            f"{spectral.DIRECTION_SCORE:g} and a phase slope of the same sign."
+            "Each coupling was tested given all others. It became a link if its two "
+            f"patches had a probability of at least {lagged.MIN_SUPPORT:g}, and "
+            "time-reversed Granger causality gave it a direction (jackknife test, "
+            f"Bonferroni-corrected p < {lagged.DIRECTION_ALPHA:g})."
             if free
             else f"A link needed a probability of at least {spectral.MIN_SUPPORT:g} "
             "that it joined the patches named, and had to fit better than its reverse "

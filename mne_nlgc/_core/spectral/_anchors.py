@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from .._head import MAX_LOOSENESS
 from ._curvature import Curvature
 from ._network import Anchor
 from ._problem import Problem
@@ -26,8 +27,6 @@ PIN = 1e5
 #: round it, which the model takes for diffuse, and so seems surer than it is. A loose
 #: signal's prior already allows for that.
 TEMPERATURE = 1.5
-#: A looser signal fits no patch.
-MAX_LOOSENESS = 0.3
 FEW_MODES, FEW_MODES_COST = (2, 3, 4, 6), 3.0
 #: Share of a first model's signals that are mixtures, and need every eigenmode.
 STRAY = 0.3

@@ -6,18 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.signal.windows import tukey
 
-from .._eigenmodes import patch_eigenmodes
+from .._head import Head, reduce_head
 from .._model import Recording
 
 #: The model is taken at a bin's centre. More data show that error, and get more bins.
 MIN_BINS, MAX_BINS = 16, 24
 #: A bin must be narrow beside the phase that the longest lag turns through in it.
 BINS_PER_LAG = 4
-N_MODES = 12
-MIN_DIMS = 30
-MAX_DIMS = 80
-#: Share of the gain's variance that may lie outside the model's dimensions.
-UNSEEN = 1e-4
 #: Samples over which each end of a long segment is tapered.
 RAMP = 25
 #: Fourier coefficients that a recording may count for. No model is exact, and with more
@@ -27,7 +22,7 @@ LINK_RIDGE = 10.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
+class Problem(Head):
     """Binned periodogram and head model, in the leading dimensions of the gain.
 
     Attributes
@@ -41,17 +36,6 @@ class Problem:
         Their mean frequency, in cycles a sample.
     unit : ndarray, shape (n_bins,)
         Rough noise power of each bin, which makes the search blind to scale.
-    projection : ndarray, shape (n_dims, n_whitened)
-        From whitened data to these dimensions.
-    background : ndarray, shape (n_dims,)
-        Eigenvalues of ``G G'`` over the largest.
-    modes : ndarray, shape (n_patches, n_dims, n_modes)
-        Eigenmodes times singular values, of unit total power in each patch, padded
-        with zeros.
-    outward : ndarray, shape (n_patches, n_dims)
-        The filter that estimates each patch's net outward current, up to a factor.
-    visibility : ndarray, shape (n_patches,)
-        Mean power of each patch's sources over that of the best-seen patch.
     n_tight : int | None
         How many of ``modes`` span a signal that is not loose; None for all.
     link_ridge : float
@@ -62,11 +46,6 @@ class Problem:
     count: np.ndarray
     freqs: np.ndarray
     unit: np.ndarray
-    projection: np.ndarray
-    background: np.ndarray
-    modes: np.ndarray
-    outward: np.ndarray
-    visibility: np.ndarray
     n_tight: int | None = None
     link_ridge: float = LINK_RIDGE
 
@@ -102,54 +81,26 @@ def make_problem(
     projection: np.ndarray | None = None,
 ) -> Problem:
     """Project, Fourier transform and bin a recording."""
-    if projection is None:
-        values, vectors = np.linalg.eigh(recording.gain @ recording.gain.T)
-        n_seen = int(np.sum(np.cumsum(values) > UNSEEN * values.sum()))
-        # A gain of low rank leaves too few dimensions to tell signals from noise.
-        n_dims = min(n_seen, MAX_DIMS) if n_seen >= MIN_DIMS else MAX_DIMS
-        projection = vectors.T[::-1][:n_dims].copy()
-    gain = projection @ recording.gain
+    head = reduce_head(recording, n_modes, projection)
     n_bins = _count_bins(recording, order)
-    scatter, count, freqs = _binned_periodogram(recording, projection, n_bins)
+    scatter, count, freqs = _binned_periodogram(recording, head.projection, n_bins)
     weight = min(1.0, MAX_COUNT / count.sum())
     scatter, count = weight * scatter, weight * count
     power = np.einsum("fii->fi", scatter).real / count[:, None]
-    unit = np.median(power[:, len(gain) // 2 :], axis=1)
-
-    eigenmodes = patch_eigenmodes(gain, recording.members, n_modes or N_MODES)
-    width = max(len(patch.singular_values) for patch in eigenmodes)
-    modes = np.zeros((len(eigenmodes), len(gain), width))
-    outward = np.zeros(modes.shape[:2])
-    for index, patch in enumerate(eigenmodes):
-        weights = patch.singular_values / np.linalg.norm(patch.singular_values)
-        modes[index, :, : len(weights)] = patch.fields * weights
-        inverse = weights / (weights**2 + 0.01)
-        outward[index] = patch.fields @ (inverse * patch.weights.sum(axis=1))
-    background = np.sum(gain**2, axis=1)
-    source_power = np.sum(gain**2, axis=0)
-    visibility = np.array([source_power[own].mean() for own in recording.members])
+    unit = np.median(power[:, len(head.projection) // 2 :], axis=1)
     return Problem(
+        **vars(head),
         scatter=scatter / unit[:, None, None],
         count=count,
         freqs=freqs,
         unit=unit,
-        projection=projection,
-        background=background / background.max(),
-        modes=modes,
-        outward=outward,
-        visibility=visibility / visibility.max(),
         n_tight=n_modes,
     )
 
 
-def count_coefficients(recording: Recording) -> float:
-    """Return about how many Fourier coefficients lie in the band."""
-    low, high = recording.band
-    return recording.n_samples * (high - low) / recording.sfreq
-
-
 def _count_bins(recording: Recording, order: int) -> int:
-    count = count_coefficients(recording)
+    low, high = recording.band
+    count = recording.n_samples * (high - low) / recording.sfreq
     by_data = np.clip(round(MAX_BINS * count / MAX_COUNT), MIN_BINS, MAX_BINS)
     return max(int(by_data), BINS_PER_LAG * order)
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._anchors import Placement, TopographyLikelihood, count_eigenmodes, place_signals
-from ._lag_test import lag_pvalues
 from ._link_choice import LinkChoice
-from ._moves import LOOSE, MAX_SIGNALS, Search
+from ._moves import MAX_SIGNALS, Search
 from ._network import Network
 from ._optimize import Optimum, optimize
 from ._problem import Problem
@@ -19,8 +18,6 @@ FIRST_SIGNALS = 24
 DENSE_RIDGE = 60.0
 #: Median gain from loosening above which the patches alone cannot describe the data.
 MISFIT = 30.0
-#: A p-value of the lag test that leakage does not give.
-CLEARLY_LAGGED = 1e-6
 #: A round that gains less ends a phase. Data that the patches cannot describe offer
 #: small gains without end.
 PROGRESS, MISFIT_PROGRESS = 5.0, 40.0
@@ -36,16 +33,12 @@ class Start:
     ----------
     misfit : bool
         Whether most signals fit their patches badly.
-    n_links : int
-        The links between signals that do fit their patches. Without misfit, only the
-        clearly lagged ones count.
     """
 
     problem: Problem
     network: Network
     order: int
     misfit: bool
-    n_links: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,22 +87,11 @@ def find_start(problem: Problem, order: int) -> Start:
     search = _first_search(problem, order)
     signals = range(search.network.n_signals)
     fields = [TopographyLikelihood(search.best.curvature, s) for s in signals]
-    evidence = [field.evidence() for field in fields]
-    misfit = bool(np.median([own.loosening_gain for own in evidence]) > MISFIT)
-    links = search.network.structure.links
-    tight = np.array([own.best()[1] <= LOOSE for own in evidence])
-    sound = links & tight & tight[:, None]
-    if not misfit and sound.any():
-        sound &= lag_pvalues(search.best.point) < CLEARLY_LAGGED
-    n_links = int(sound.sum())
+    misfit = bool(np.median([own.evidence().loosening_gain for own in fields]) > MISFIT)
     if problem.n_tight is None and not misfit and (count := count_eigenmodes(fields)):
         search = _first_search(replace(problem, n_tight=count), order)
     return Start(
-        problem=search.problem,
-        network=search.network,
-        order=order,
-        misfit=misfit,
-        n_links=n_links,
+        problem=search.problem, network=search.network, order=order, misfit=misfit
     )
 
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
+from mne_nlgc._core._background import refit_without
 from mne_nlgc._core.runtime._runner import Runner
-from mne_nlgc._core.spectral import fit_spectral, refit_without
+from mne_nlgc._core.spectral import fit_spectral
 from mne_nlgc._core.spectral._link_tests import report_links
 from mne_nlgc._core.spectral._problem import make_problem
 from mne_nlgc._core.spectral._search import find_start, follow_route
@@ -174,13 +175,6 @@ def test_aic_finds_a_long_lag():
     assert result.order == result.chosen["order"] == orders[criterion.argmin()]
     assert result.order in (4, 5)
     assert links_of(result) == {(0, 1), (2, 3)}
-
-
-def test_resamples_find_a_strong_link_and_never_reverse_it(chain):
-    result = fit(chain[0], n_resamples=3, seed=0)
-    assert (result.found[0, 1], result.reversed[0, 1]) == (1, 0)
-    assert (result.found[1, 0], result.reversed[1, 0]) == (0, 1)
-    assert_array_equal(result.strength, chain[1].strength)
 
 
 def test_reduced_model_lacks_only_the_link(chain):

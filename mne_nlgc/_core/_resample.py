@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._model import Recording
+from ._model import Recording
 
 #: Long segments are cut so that there are about this many blocks to draw from.
 N_BLOCKS = 20

@@ -1,0 +1,16 @@
+"""Links against a free background, from the imaginary part of the cross-spectrum."""
+
+from ._imaginary import ImaginaryPart, can_fit, imaginary_part
+from ._links import DIRECTION_ALPHA, MIN_SUPPORT, refit_without, report_links
+from ._sources import find_sources
+
+__all__ = [
+    "DIRECTION_ALPHA",
+    "MIN_SUPPORT",
+    "ImaginaryPart",
+    "can_fit",
+    "find_sources",
+    "imaginary_part",
+    "refit_without",
+    "report_links",
+]
