@@ -68,13 +68,15 @@ flows.sort_values("net_outflow", ascending=False).round(2)
 # A figure for a paper
 # --------------------
 # Matplotlib needs no screen, and writes PDF and SVG. The surfaces and views are those
-# of ``mne.viz.Brain``.
+# of ``mne.viz.Brain``. Here colour shows the frequency that carries each link, and a
+# halo how far its source may lie from the place shown.
 
 # sphinx_gallery_thumbnail_number = 6
 con.plot_brain(
     subjects_dir=subjects_dir,
     backend="matplotlib",
     surf="inflated",
+    color_by="frequency",
     views=["lateral", "dorsal"],
 )
 

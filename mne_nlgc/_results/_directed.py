@@ -50,7 +50,7 @@ class DirectedConnectivity(Storable, DisabledMembers, NetworkPlots, Connectivity
         The options that were used, as values that JSON can hold.
     columns : dict of ndarray | None
         Further matrices, each of which becomes a column of the table. ``"sign"``
-        colours the links, and ``"found"`` and ``"reversed"`` can filter them.
+        can colour links, and ``"found"`` and ``"reversed"`` can filter them.
     undirected : ndarray of bool, shape (n_nodes, n_nodes) | None
         Pairs that are coupled in an unknown direction.
     labels : sequence of mne.Label | None

@@ -282,7 +282,7 @@ class FlowConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz._flow import draw_flow_spectrum
+        from ..viz._measures import draw_flow_spectrum
 
         graph = self._shown("spectrum", n_links=n_links)
         return draw_flow_spectrum(graph, *self._need_spectrum(), n_links or 6, ax, show)

@@ -296,7 +296,7 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz._selection import draw_selection
+        from ..viz._checks import draw_selection
 
         shares, spectra = self.patches.explained_variance, self.patches.singular_values
         explained = [

@@ -1,8 +1,8 @@
 """The pictures that every directed result draws."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure, SubFigure
 
+    from ..viz._drawing import Drawing
     from ..viz._graph import Graph
 
 _MAX_UNTESTED = 20  # arrows that are drawn unasked, of entries that have no p-values
-_FACTS = {
-    "delay_ms": "Delay: {:.0f} ms",
-    "peak_freq": "Strongest at {:.1f} Hz",
-    "pvalue": "p = {:.2g}",
-    "found": "Found in {:.0%} of the resamples",
-}
+_CHOICE = (
+    *("n_lines", "n_links", "threshold", "measure", "undirected", "confirmed"),
+    *("min_found", "max_reversed"),
+)
+_Options = TypeVar("_Options")
 
 
 class NetworkPlots:
@@ -36,11 +36,13 @@ class NetworkPlots:
 
     if TYPE_CHECKING:
         measure: str
+        settings: Any
         undirected: np.ndarray
         labels: list[AnyLabel] | None
         to_data_frame: Any
         _plot_names: Any
 
+    @fill_doc
     def plot_brain(
         self,
         *,
@@ -58,6 +60,7 @@ class NetworkPlots:
         max_reversed: float | None = None,
         confirmed: pd.DataFrame | None = None,
         undirected: bool = True,
+        color_by: str = "size",
         colormap: "str | Colormap | None" = None,
         vmin: float | None = None,
         vmax: float | None = None,
@@ -72,7 +75,8 @@ class NetworkPlots:
     ) -> Any:
         """Draw an arrow from each source to its target on the cortex.
 
-        An arrow's width and colour give the size of the link, and its hue the sign.
+        An arrow's width and colour give the size of the link. A ring is a coupling
+        within one patch, and a halo is the error of a source's place.
         Click an arrow to see its ends, delay and p-value. See :doc:`/plotting`.
 
         Parameters
@@ -94,31 +98,7 @@ class NetworkPlots:
             None is dorsal in a window, and left, dorsal and right in a figure.
         alpha : float | None
             The opacity of the cortex. None is 0.16 in a window, and 1 in a figure.
-        measure : "effect" | "strength"
-            What colour and width show. ``"effect"`` is the Granger causality in the
-            analysed band, for a result of :func:`~mne_nlgc.compute_nlgc` and its
-            regions. ``"strength"``, and any other result, gives :meth:`get_data`.
-        n_lines, n_links : int | None
-            Draw only this many links, the strongest. The two names mean the same. By
-            default all tested links are drawn, but at most 20 entries without a test.
-        threshold : float | None
-            Draw the links of at least this size, in the unit of the colour bar.
-        min_found, max_reversed : float | None
-            Draw only the links that repeat, as in :meth:`to_data_frame`.
-        confirmed : pandas.DataFrame | None
-            The table of :meth:`NLGCConnectivity.confirm`. Only the links and pairs that
-            held are drawn, and a caption counts them.
-        undirected : bool
-            Whether to draw the pairs of unknown direction, grey and with no arrowhead.
-        colormap : str | matplotlib.colors.Colormap | None
-            The arrows' colours. One that you give shows a link's size, and its sign
-            only if ``vmin`` is negative.
-        vmin, vmax : float | None
-            The ends of the colour scale. None suits the strongest link.
-        colorbar : bool
-            Whether to draw the colour bar.
-        title : str | None
-            A title.
+        %(network_options)s
         show_names : bool
             Whether to name the ends of the links, or of the strongest among many.
         backend : "auto" | "brain" | "pyvista" | "matplotlib"
@@ -143,9 +123,7 @@ class NetworkPlots:
         --------
         mne_nlgc.viz.save_brain
         """
-        from ..viz._brain import draw_brain, draw_into_brain
-        from ..viz._style import Look
-
+        drawing = self._drawing("brain", locals())
         if self.labels is None:
             raise ValueError(
                 "This network's nodes have no place on a cortex, as it was computed "
@@ -153,35 +131,20 @@ class NetworkPlots:
             )
         if sum(each is not None for each in (brain, fig, ax)) > 1:
             raise ValueError("Give only one of brain, fig and ax.")
-        filters: Any = {"min_found": min_found, "max_reversed": max_reversed}
-        graph = self._shown(
-            "brain",
-            n_lines,
-            n_links,
-            threshold,
-            measure,
-            undirected,
-            confirmed,
-            **filters,
-        )
-        look = Look(
-            colormap=colormap,
-            vmin=vmin,
-            vmax=vmax,
-            colorbar=colorbar,
-            title=title,
-            show_names=show_names,
-        )
         own = self.labels[0].subject
         options: dict[str, Any] = dict(surf=surf, hemi=hemi, views=views, alpha=alpha)
         if brain is None:
+            from ..viz._brain import draw_brain
+
             folder = subject_folder(own, subject, subjects_dir)
             options |= dict(backend=backend, fig=fig, ax=ax)
-            return draw_brain(graph, folder, look, show=show, **options)
+            return draw_brain(drawing, folder, show=show, **options)
+        from ..viz._window import draw_into_brain
+
         check_choice("With brain, backend", backend, ("auto", "brain"))
         if given := [name for name, value in options.items() if value is not None]:
             raise ValueError(f"brain has its own {given[0]}. Leave that option out.")
-        return draw_into_brain(brain, graph, own or subject, look, show)
+        return draw_into_brain(brain, drawing, own or subject, show)
 
     @fill_doc
     def plot_circle(
@@ -196,6 +159,7 @@ class NetworkPlots:
         max_reversed: float | None = None,
         confirmed: pd.DataFrame | None = None,
         undirected: bool = True,
+        color_by: str = "size",
         colormap: "str | Colormap | None" = None,
         vmin: float | None = None,
         vmax: float | None = None,
@@ -225,13 +189,8 @@ class NetworkPlots:
 
         Parameters
         ----------
-        nodes : "auto" | "all" | "linked"
-            The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those
-            that have a link.
-        measure, n_lines, n_links, threshold, min_found, max_reversed
-            Which links to draw, as in :meth:`plot_brain`.
-        confirmed, undirected, colormap, vmin, vmax, colorbar, title
-            As in :meth:`plot_brain`.
+        %(nodes)s
+        %(network_options)s
         node_names : sequence of str | None
             Other names, one for each node of the network.
         node_colors : sequence of color | None
@@ -263,44 +222,15 @@ class NetworkPlots:
         %(show_and_figure)s
         """
         from ..viz._circle import CircleStyle, draw_circle
-        from ..viz._style import Look
 
-        filters: Any = {"min_found": min_found, "max_reversed": max_reversed}
-        graph = self._shown(
-            "circle",
-            n_lines,
-            n_links,
-            threshold,
-            measure,
-            undirected,
-            confirmed,
-            **filters,
-        )
+        drawing, style = self._drawing("circle", locals()), _pick(CircleStyle, locals())
         if node_names is not None:
-            if len(node_names) != len(graph.names):
+            if len(node_names) != (n_nodes := len(drawing.graph.names)):
                 raise ValueError(
-                    f"Got {len(node_names)} node_names for {len(graph.names)} nodes."
+                    f"Got {len(node_names)} node_names for {n_nodes} nodes."
                 )
-            graph = replace(graph, names=list(map(str, node_names)))
-        look = Look(
-            colormap=colormap, vmin=vmin, vmax=vmax, colorbar=colorbar, title=title
-        )
-        style = CircleStyle(
-            node_colors=node_colors,
-            node_angles=node_angles,
-            node_width=node_width,
-            node_height=node_height,
-            node_edgecolor=node_edgecolor,
-            node_linewidth=node_linewidth,
-            facecolor=facecolor,
-            textcolor=textcolor,
-            linewidth=linewidth,
-            fontsize_title=fontsize_title,
-            fontsize_names=fontsize_names,
-            fontsize_colorbar=fontsize_colorbar,
-            interactive=interactive,
-        )
-        return draw_circle(graph, look, style, nodes=nodes, ax=ax, show=show)
+            drawing.graph = replace(drawing.graph, names=list(map(str, node_names)))
+        return draw_circle(drawing, style, nodes, ax, show)
 
     @fill_doc
     def plot_matrix(
@@ -315,6 +245,7 @@ class NetworkPlots:
         max_reversed: float | None = None,
         confirmed: pd.DataFrame | None = None,
         undirected: bool = True,
+        color_by: str = "size",
         colormap: "str | Colormap | None" = None,
         vmin: float | None = None,
         vmax: float | None = None,
@@ -325,37 +256,25 @@ class NetworkPlots:
     ) -> "Figure":
         """Draw the matrix, with a row for each source and a column for each target.
 
+        It has every entry by default. A pair of unknown direction is a dot.
+
         Parameters
         ----------
-        nodes : "auto" | "all" | "linked"
-            The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those
-            that have a link.
-        measure, n_lines, n_links, threshold, min_found, max_reversed
-            Which links to draw, as in :meth:`plot_brain`. The default is all of them.
-            A pair of unknown direction is a grey dot.
-        confirmed, undirected, colormap, vmin, vmax, colorbar, title
-            As in :meth:`plot_brain`.
+        %(nodes)s
+        %(network_options)s
         %(ax)s
         %(show_and_figure)s
         """
         from ..viz._matrix import draw_matrix
-        from ..viz._style import Look
 
-        filters: Any = {"min_found": min_found, "max_reversed": max_reversed}
-        graph = self._shown(
-            "matrix",
-            n_lines,
-            n_links,
-            threshold,
-            measure,
-            undirected,
-            confirmed,
-            **filters,
-        )
-        look = Look(
-            colormap=colormap, vmin=vmin, vmax=vmax, colorbar=colorbar, title=title
-        )
-        return draw_matrix(graph, look, nodes=nodes, ax=ax, show=show)
+        return draw_matrix(self._drawing("matrix", locals()), nodes, ax, show)
+
+    def _drawing(self, picture: str, options: Mapping[str, Any]) -> "Drawing":
+        """Return how a picture looks, given the arguments of its method."""
+        from ..viz._drawing import Drawing, Look
+
+        chosen = {name: options[name] for name in _CHOICE}
+        return Drawing(self._shown(picture, **chosen), _pick(Look, options))
 
     def _effect(self) -> tuple[np.ndarray, str] | None:
         """Return the size of each link and its name, if the matrix holds neither."""
@@ -394,8 +313,6 @@ class NetworkPlots:
             threshold = check_number("threshold", threshold, at_least=0)
             graph = graph.only(np.abs(graph.values) >= threshold)
         if n_lines is not None:
-            if picture == "brain":  # which has no loops to spend them on
-                graph = graph.only(graph.links[:, 0] != graph.links[:, 1])
             graph = graph.only(slice(check_int("n_lines", n_lines)))
         return graph
 
@@ -413,22 +330,28 @@ class NetworkPlots:
         values, measure = table["strength"].to_numpy(), self.measure
         if effect and (found := self._effect()) is not None:
             values, measure = found[0][*links.T], found[1]
-        if "sign" in table:
-            values = np.where(table["sign"] < 0, -values, values)
         order = np.argsort(-np.abs(values), kind="stable")
         names, labels = self._plot_names(), self.labels
+        band = self.settings.get("fmin"), self.settings.get("fmax")
+        rows = every.to_dict("records")
         return Graph(
             names=names,
             links=links[order],
             values=values[order],
             pairs=np.argwhere(np.triu(self.undirected)),
             measure=measure,
-            has_sign="sign" in table,
+            band=None if None in band else band,
             vertices=None if labels is None else list(map(vertices_by_hemi, labels)),
             ranks=None if labels is None else list(map(lobe_rank, names)),
-            facts=_facts(every),
+            rows={(row["source_index"], row["target_index"]): row for row in rows},
             tested="pvalue" in table,
         )
+
+
+def _pick(record: type[_Options], options: Mapping[str, Any]) -> _Options:
+    """Return a dataclass with those of the ``options`` that are its fields."""
+    names = {each.name for each in fields(record)} & set(options)  # type: ignore[arg-type]
+    return record(**{name: options[name] for name in names})
 
 
 def _only_confirmed(graph: "Graph", table: pd.DataFrame) -> "Graph":
@@ -446,15 +369,3 @@ def _only_confirmed(graph: "Graph", table: pd.DataFrame) -> "Graph":
         n_hidden=graph.n_hidden,
         note=f"Confirmed in other data: {held.sum()} of {len(held)}",
     )
-
-
-def _facts(table: pd.DataFrame) -> dict[tuple[int, int], list[str]]:
-    """Return the lines that a click on each link shows."""
-    return {
-        (row["source_index"], row["target_index"]): [
-            "p < 1e-300" if key == "pvalue" and not row[key] else text.format(row[key])
-            for key, text in _FACTS.items()
-            if np.isfinite(row.get(key, np.nan))
-        ]
-        for row in table.to_dict("records")
-    }

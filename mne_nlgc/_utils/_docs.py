@@ -20,6 +20,41 @@ Returns
 fig : matplotlib.figure.Figure
     The figure.
 """,
+    "nodes": """
+nodes : "auto" | "all" | "linked"
+    The nodes to show. ``"auto"`` is all of up to 30 nodes, and otherwise those that
+    have a link.
+""",
+    "network_options": """
+measure : "effect" | "strength"
+    The size of a link. ``"effect"`` is the Granger causality in the analysed band, for
+    a result of :func:`~mne_nlgc.compute_nlgc` and its regions. ``"strength"``, and any
+    other result, gives :meth:`get_data`.
+n_lines, n_links : int | None
+    Draw only this many links, the strongest. The two names mean the same. By default
+    all tested links are drawn, but at most 20 arrows without a test.
+threshold : float | None
+    Draw the links of at least this size.
+min_found, max_reversed : float | None
+    Draw only the links that repeat, as in :meth:`to_data_frame`.
+confirmed : pandas.DataFrame | None
+    The table of :meth:`NLGCConnectivity.confirm`. Only the links and pairs that held
+    are drawn, and a caption counts them.
+undirected : bool
+    Whether to draw the pairs of unknown direction, which have no arrowhead.
+color_by : "size" | "frequency" | "sign"
+    What colour shows: the size, the ``peak_freq``, or the size with the sign of the
+    link's coefficients. That sign can flip when the same data are cleaned.
+colormap : str | matplotlib.colors.Colormap | None
+    The links' colours.
+vmin, vmax : float | None
+    The ends of the scale of size. None suits the strongest link. A given ``vmax`` also
+    fixes the widths and the nodes' colours. A negative ``vmin`` shows the sign.
+colorbar : bool
+    Whether to draw the colour bar.
+title : str | None
+    A title.
+""",
     "n_jobs": """
 n_jobs : int | None
     The number of workers, -1 for all cores. None follows

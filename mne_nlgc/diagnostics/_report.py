@@ -12,6 +12,7 @@ from .._anatomy._fsaverage import find_subjects_dir
 from .._results._directed import DirectedConnectivity
 from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
+from .._results._trials import TrialConnectivity, TrialCourses
 from .._utils._checks import check_type
 from .._utils._files import PathLike
 from .._utils._html import html_table
@@ -28,10 +29,8 @@ if TYPE_CHECKING:
 Parts = Iterator[tuple[str, "str | Figure"]]
 
 _MAX_ROWS = 200
-_SIGNS = {1: "facilitative", -1: "suppressive", 0: "direction unknown"}
 # The columns of the table that fit a page; the measure heads the strength.
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "sign": ("Kind", _SIGNS.__getitem__),
     "effect": ("Granger causality (nats)", "{:.3f}".format),
     "strength": ("", lambda value: f"{value:.3g}" if value else ""),
     "delay_ms": ("Delay (ms)", "{:.0f}".format),
@@ -45,7 +44,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 def add_to_report(
     report: mne.Report,
-    con: NLGCConnectivity | FlowConnectivity,
+    con: DirectedConnectivity | TrialConnectivity | TrialCourses,
     inst: Any = None,
     *,
     surrogates: SurrogateCheck | None = None,
@@ -59,11 +58,12 @@ def add_to_report(
     ----------
     report : mne.Report
         The report, which is changed in place.
-    con : NLGCConnectivity | FlowConnectivity
-        The result, of any method.
+    con : DirectedConnectivity | TrialConnectivity | TrialCourses
+        The result, of any method: links, a flow, a contrast or a map onto regions.
+        Trials show their mean, and time courses their strongest pair too.
     inst : mne.io.Raw | mne.Epochs | list | array | None
-        The recording that was analysed, for :func:`check_fit`. A flow needs none, and
-        gets its pictures, its clusters, its settings and its paragraph.
+        The recording that was analysed, for :func:`check_fit`. Only a result of
+        :func:`~mne_nlgc.compute_nlgc` needs one.
     surrogates : SurrogateCheck | None
         From :func:`check_surrogates`. If None, the report says that it was not run.
     subjects_dir : path-like | None
@@ -71,7 +71,8 @@ def add_to_report(
         report's and then MNE's ``SUBJECTS_DIR``, and leaves the picture out if the
         subject is in neither. The template head needs no folder.
     title : str | None
-        The name of the section. None is "NLGC" or "Flow". Give each result its own.
+        The name of the section. None is "NLGC", "Flow" or "Network". Give each result
+        its own.
     verbose : bool | str | int | None
         The log level, as in :func:`mne.set_log_level`.
 
@@ -84,14 +85,17 @@ def add_to_report(
     from ..viz._style import without_windows
 
     check_type("report", report, mne.Report, "an mne.Report")
+    kinds = DirectedConnectivity | TrialConnectivity | TrialCourses
+    check_type("con", con, kinds, "a result of mne-nlgc")
     check_type("title", title, str | None, "text")
     folder = subjects_dir or report.subjects_dir
     with log_level(verbose), without_windows():
         # All is made before anything is added, so that an error leaves no half section.
-        if isinstance(con, FlowConnectivity):
-            parts, usual = dict(_flow_parts(con, folder)), "Flow"
-        else:
+        if isinstance(con, NLGCConnectivity):
             parts, usual = dict(_parts(con, inst, surrogates, folder)), "NLGC"
+        else:
+            parts = dict(_network_parts(con, folder))
+            usual = "Flow" if isinstance(con, FlowConnectivity) else "Network"
         for name, part in parts.items():
             if isinstance(part, str):
                 report.add_html(part, name, section=title or usual, tags="nlgc")
@@ -135,18 +139,28 @@ def _parts(
     yield "Methods", _methods_html(methods)
 
 
-def _flow_parts(flow: FlowConnectivity, subjects_dir: PathLike | None) -> Parts:
-    """Yield the same for a flow."""
-    yield "Summary", html_table(flow._summary())
-    yield from _brain(flow, subjects_dir)
-    yield "Matrix", flow.plot_matrix(show=False)
-    if len(links := flow.to_data_frame()):
-        yield "Flows", _links_html(flow, links)
-    if flow.spectrum is not None:
-        yield "Flow by frequency", flow.plot_spectrum(show=False)
-    yield "Settings", html_table(settings_in_words(flow.settings))
-    if is_of_one_recording(flow):
-        yield "Methods", _methods_html(describe_methods(flow))
+def _network_parts(con: Any, subjects_dir: PathLike | None) -> Parts:
+    """Yield the same for a result that has no model."""
+    if isinstance(con, TrialCourses):
+        sizes = np.abs(con.average().get_data("dense")).max(axis=2)
+        yield (
+            "Strongest pair",
+            con.plot(divmod(int(sizes.argmax()), len(sizes)), show=False),
+        )
+        con = con.between(con.times[0], con.times[-1])
+    if isinstance(con, TrialConnectivity):
+        con = con.average()
+    is_flow = isinstance(con, FlowConnectivity)
+    yield "Summary", html_table(con._summary())
+    yield from _brain(con, subjects_dir)
+    yield "Matrix", con.plot_matrix(show=False)
+    if len(links := con.to_data_frame()):
+        yield "Flows" if is_flow else "Links", _links_html(con, links)
+    if is_flow and con.spectrum is not None:
+        yield "Flow by frequency", con.plot_spectrum(show=False)
+    yield "Settings", html_table(settings_in_words(con.settings))
+    if is_flow and is_of_one_recording(con):
+        yield "Methods", _methods_html(describe_methods(con))
 
 
 def _brain(con: DirectedConnectivity, subjects_dir: PathLike | None) -> Parts:
@@ -165,7 +179,8 @@ def _brain(con: DirectedConnectivity, subjects_dir: PathLike | None) -> Parts:
 def _links_html(con: DirectedConnectivity, links: pd.DataFrame) -> str:
     shown = links.head(_MAX_ROWS)
     names = np.array([name.replace(" ", "\xa0") for name in con._plot_names()], object)
-    arrows = np.where(shown.get("directed", True), " → ", " – ").astype(object)
+    directed = shown.get("directed", not con.settings.get("symmetric"))
+    arrows = np.where(directed, " → ", " – ").astype(object)
     table = {"Link": names[shown.source_index] + arrows + names[shown.target_index]}
     for key, (heading, in_words) in _COLUMNS.items():
         if key in shown:

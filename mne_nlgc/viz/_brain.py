@@ -1,10 +1,9 @@
 """Chooses how to draw a network on the cortex, and writes the picture."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-import mne
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import imsave
 
@@ -13,9 +12,9 @@ from .._utils._files import PathLike, atomic_output
 from .._utils._logging import logger
 from ._brain_flat import draw_views
 from ._cortex import read_cortex
-from ._graph import Graph
+from ._drawing import Drawing
 from ._probe import obstacle
-from ._style import Look, Scale, finish, without_windows
+from ._style import finish, without_windows
 from ._surface import Sheet
 from ._views import check_views, flat_panels, window_panels
 
@@ -23,13 +22,8 @@ _BACKENDS = ("brain", "pyvista", "matplotlib")
 _OPACITY = 0.16  # of the cortex in 3D, where it must let the arrows through
 
 
-class _Network(Protocol):
-    @property
-    def plot_brain(self) -> Callable[..., Any]: ...
-
-
 def save_brain(
-    con: _Network,
+    con: Any,
     fname: PathLike,
     *,
     overwrite: bool = False,
@@ -41,8 +35,8 @@ def save_brain(
 
     Parameters
     ----------
-    con : NLGCConnectivity | FlowConnectivity
-        The network, or its map onto ROIs.
+    con : DirectedConnectivity
+        Any network on a cortex: links, a flow, a contrast, or a map onto regions.
     fname : path-like
         The file. Its ending gives the format: ``.png``, or with Matplotlib also
         ``.pdf`` and ``.svg``.
@@ -76,9 +70,8 @@ def save_brain(
 
 
 def draw_brain(
-    graph: Graph,
+    drawing: Drawing,
     folder: Path,
-    look: Look,
     *,
     surf: str | None,
     hemi: str | None,
@@ -89,8 +82,7 @@ def draw_brain(
     ax: Any,
     show: bool,
 ) -> Any:
-    """Draw ``graph``; ``DirectedConnectivity.plot_brain`` has the options."""
-    assert graph.vertices is not None
+    """Draw the network; ``DirectedConnectivity.plot_brain`` has the options."""
     if fig is not None or ax is not None:
         check_type("fig", fig, Figure | SubFigure | None, "a Matplotlib figure")
         check_choice("With fig or ax, backend", backend, ("auto", "matplotlib"))
@@ -98,32 +90,17 @@ def draw_brain(
     if alpha is not None and check_number("alpha", alpha, at_least=0) > 1:
         raise ValueError(f"alpha, the cortex's opacity, is at most 1, got {alpha}.")
     views = check_views(views, hemi)
-    scale = Scale(graph, look)
-    cortex = read_cortex(folder, surf, graph.vertices)
-    backend = _choose_backend(backend)
-    if backend == "matplotlib":
+    cortex = read_cortex(folder, surf, drawing.graph.vertices or ())
+    if (backend := _choose_backend(backend)) == "matplotlib":
         sheet = Sheet(flat_panels(views, hemi, ax), cortex.coords, fig, ax)
         opacity = 1 if alpha is None else alpha
-        return finish(draw_views(sheet, graph, cortex, scale, look, opacity), show)
+        return finish(draw_views(sheet, drawing, cortex, opacity), show)
 
-    from ._window import open_brain, open_plotter
+    from ._window import draw_in_window
 
-    draw = open_brain if backend == "brain" else open_plotter
     opacity = _OPACITY if alpha is None else alpha
-    return draw(window_panels(views, hemi), graph, cortex, scale, look, opacity, show)
-
-
-def draw_into_brain(
-    brain: Any, graph: Graph, subject: str | None, look: Look, show: bool
-) -> Any:
-    """Add ``graph``, which lies on ``subject``, to the user's ``mne.viz.Brain``."""
-    from ._window import add_to_brain
-
-    check_type("brain", brain, mne.viz.Brain, "an mne.viz.Brain")
-    add_to_brain(brain, graph, subject, Scale(graph, look), look)
-    if show:
-        brain.show()
-    return brain
+    rows = window_panels(views, hemi)
+    return draw_in_window(backend, rows, drawing, cortex, opacity, show)
 
 
 def _choose_backend(backend: str) -> str:

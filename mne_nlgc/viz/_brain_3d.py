@@ -1,46 +1,32 @@
 """A network as named nodes and arrows in the views of a PyVista plotter."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyvista
+from matplotlib.colors import to_rgba
 
 from ._cortex import node_positions
+from ._drawing import DOUBT_TEXT, Drawing, Scale
 from ._fonts import single_font
 from ._graph import Graph
-from ._meshes import arrow, balls, curve, tube
-from ._style import (
-    GREY,
-    INK,
-    UNDIRECTED_TEXT,
-    Look,
-    NetScale,
-    Scale,
-    brain_notes,
-    drawable,
-    named_nodes,
-    text_width,
-)
+from ._meshes import arrow, ball, curve, tube
+from ._style import GREY, HALO, HALO_TEXT, INK, text_width
 
 _LIGHTING = {"ambient": 0.45, "diffuse": 0.6, "smooth_shading": True}
 _MAX_NAMES = 16
 _REACH = 12  # pixels from an arrow, within which a click picks it
-_MESHES = ("links", "heads", "undirected", "nodes", "outflow")
+_MESHES = ("links", "heads", "undirected", "nodes", "outflow", "errors")
 _TEXTS = "network "  # starts the name of each text's actor
 
 
 def add_network(
-    plotter: Any,
-    scenes: Sequence[Mapping[str, np.ndarray]],
-    graph: Graph,
-    scale: Scale,
-    look: Look,
+    plotter: Any, coords: Mapping[str, np.ndarray], drawing: Drawing
 ) -> None:
-    """Draw in each renderer, whose scene has the points of its hemispheres.
-
-    The actors replace those of a network that was drawn before.
-    """
+    """Draw in each view that shows a hemisphere, in place of any earlier network."""
+    graph, look, bars = drawing.graph, drawing.look, drawing.bars
     _clear(plotter)
     had_bar = any(
         actor.IsA("vtkScalarBarActor") and actor.GetOrientation() == 0  # horizontal
@@ -48,34 +34,43 @@ def add_network(
         for actor in renderer.actors.values()
     )
     views = [
-        _View(plotter, index, coords) for index, coords in enumerate(scenes) if coords
+        _View(plotter, index, own)
+        for index, renderer in enumerate(plotter.renderers)
+        if (own := {h: each for h, each in coords.items() if _holds(renderer, each)})
     ]
     hemis = [tuple(view.coords) for view in views]
-    named = named_nodes(graph, hemis, _MAX_NAMES * look.show_names)
-    outflow = NetScale.of_nodes(graph)
-    bars: dict[str, Any] = {}
     for view in views:
-        bars |= view.draw(graph, scale, outflow, named)
+        view.draw(drawing, graph.named_nodes(hemis, _MAX_NAMES * look.show_names))
         view.mark_sides()
 
     n_columns = plotter.renderers.shape[-1]
     top, bottom = views[:n_columns], views[-n_columns:]
     if look.title is not None:
         top[(len(top) - 1) // 2].write("title", look.title, (0.5, 0.98), 22)
-    notes = brain_notes(graph, hemis) + [f"Grey: {UNDIRECTED_TEXT}"] * bool(
-        len(graph.pairs)
-    )
+    key = ["no head: direction unknown"] * bool(len(graph.pairs))
+    key += [DOUBT_TEXT] * bool(drawing.doubtful.any())
+    key += [f"blue: {HALO_TEXT}"] * bool(drawing.errors(graph.drawable(hemis)))
+    notes = "\n".join([*graph.brain_notes(hemis), "; ".join(key).capitalize()]).strip()
     floor = 0.14 * had_bar
     if notes:
-        views[-1].write("notes", "\n".join(notes), (0.5, floor + 0.115), 13, GREY)
-    for place, (label, mapper) in enumerate(bars.items() if look.colorbar else ()):
+        views[-1].write("notes", notes, (0.5, floor + 0.115), 13, GREY)
+    for place, bar in enumerate(bars):
         if len(bars) > len(bottom):
-            bottom[0].add_bar(label, mapper, (0.05 + 0.5 * place, floor), 0.4)
+            bottom[0].add_bar(bar, (0.05 + 0.5 * place, floor), 0.4)
         else:
             view = bottom[-place] if len(bars) > 1 else bottom[(len(bottom) - 1) // 2]
-            view.add_bar(label, mapper, (0.2, floor), 0.6)
+            view.add_bar(bar, (0.2, floor), 0.6)
     plotter.subplot(0, 0)
     plotter.render()
+
+
+def _holds(renderer: Any, points: np.ndarray) -> bool:
+    """Return whether a view of a ``Brain`` shows the surface with these points."""
+    bounds = np.column_stack([points.min(axis=0), points.max(axis=0)]).ravel()
+    return any(
+        np.allclose(actor.GetBounds() or np.nan, bounds, atol=1e-3 * np.ptp(bounds))
+        for actor in renderer.GetActors()
+    )
 
 
 def _clear(plotter: Any) -> None:
@@ -103,37 +98,37 @@ class _View:
         dark = sum(self.renderer.background_color.float_rgb) < 1.5
         self.ink = "white" if dark else INK
 
-    def draw(
-        self, graph: Graph, scale: Scale, outflow: NetScale | None, named: list[int]
-    ) -> dict[str, Any]:
-        """Add the network, and return the label and mapper of each colour scale."""
-        assert graph.vertices is not None
-        positions = node_positions(graph.vertices, self.coords)
-        ends = graph.ends
-        drawn = np.flatnonzero(drawable(graph, [tuple(self.coords)])).tolist()
-        paths = {index: curve(positions[ends[index]], self.centre) for index in drawn}
-        bars = {}
-        if outflow:
-            placed = np.isfinite(positions[:, 0])
-            mesh = balls(positions[placed], 1.5, outflow.values[placed])
-            bars[outflow.label] = self._add("outflow", [mesh], outflow)
-        arrows = [
-            arrow(paths[index], 1.5 * scale.width(value), float(scale.shown(value)))
-            for index, value in enumerate(graph.values)
-            if index in paths
-        ]
-        parts = ("links", "heads") if graph.directed else ("links",)
-        for name, meshes in zip(parts, zip(*arrows)):
-            bars[scale.label] = self._add(name, meshes, scale)
-        if lines := [tube(paths[i], 0.6) for i in drawn if i >= len(graph.links)]:
-            self._add("undirected", lines, GREY)
+    def draw(self, drawing: Drawing, named: list[int]) -> None:
+        """Add the network."""
+        graph = drawing.graph
+        positions = node_positions(graph.vertices or (), self.coords)
+        if (scale := drawing.node_scale) is not None:
+            placed = np.flatnonzero(np.isfinite(positions[:, 0]))
+            self._add(
+                "outflow", [(ball(positions[n], 3.6), scale.colors[n]) for n in placed]
+            )
+        drawn = np.flatnonzero(graph.drawable([self.coords])).tolist()
+        paths = {i: curve(positions[graph.ends[i]], self.centre) for i in drawn}
+        parts = defaultdict(list)
+        for index, path in paths.items():
+            radius, color = 1.5 * drawing.widths[index], drawing.colors[index]
+            if index >= len(graph.links):
+                parts["undirected"].append((tube(path, radius), color))
+            elif not graph.directed:
+                parts["links"].append((tube(path, radius), color))
+            else:
+                for name, mesh in zip(("links", "heads"), arrow(path, radius)):
+                    parts[name].append((mesh, color))
+        for node, error in drawing.errors(np.array(drawn, int)).items():
+            parts["errors"].append((ball(positions[node], error), HALO))
+        for node in (nodes := np.unique(graph.ends[drawn])):
+            parts["nodes"].append((ball(positions[node]), self.ink))
+        for name, meshes in parts.items():
+            self._add(name, meshes)
         if drawn:
-            nodes = np.unique(ends[drawn])
-            self._add("nodes", [balls(positions[nodes])], self.ink)
             places = {graph.names[n]: positions[n] for n in named if n in nodes}
             self._name(places, paths.values())
             self._describe_on_click(graph, paths)
-        return bars
 
     def mark_sides(self) -> None:
         """Put an L and an R beside the front of the hemispheres."""
@@ -173,10 +168,12 @@ class _View:
         actor.prop.justification_vertical = "top" if place[1] > 0.5 else "bottom"
         self._place(name, actor)
 
-    def add_bar(
-        self, label: str, mapper: Any, corner: tuple[float, float], width: float
-    ) -> None:
-        """Add a colour bar, with its label below."""
+    def add_bar(self, scale: Scale, corner: tuple[float, float], width: float) -> None:
+        """Add a colour bar, with its label."""
+        mapper, label = pyvista.DataSetMapper(), scale.label.replace("\n", ". ")
+        mapper.lookup_table = pyvista.LookupTable(
+            scale.cmap, scalar_range=scale.get_clim()
+        )
         self.plotter.subplot(*self.place)
         self.plotter.add_scalar_bar(
             _TEXTS + label,
@@ -194,29 +191,31 @@ class _View:
             render=False,
         ).SetTitle(f"{_vtk_text(label)}\n")  # or it touches the numbers
 
-    def _add(
-        self, name: str, meshes: Sequence[Any], color: Scale | NetScale | str
-    ) -> Any:
-        """Add meshes as one actor, and return its mapper."""
-        mesh = pyvista.merge(list(meshes), merge_points=False)
-        mesh.points *= self.unit
-        style: dict[str, Any] = {"color": color}
-        if not isinstance(color, str):
-            limits = color.norm.vmin, color.norm.vmax
-            style = {"scalars": "value", "cmap": color.cmap, "clim": limits}
+    def _add(self, name: str, parts: Sequence[tuple[Any, Any]]) -> None:
+        """Add meshes, each with its colour, as one actor."""
+        behind = np.array(self.renderer.background_color.float_rgb)
+        for mesh, color in parts:
+            *rgb, alpha = to_rgba(color)
+            # A pale link stays opaque, since a translucent cortex would wash it out.
+            share = 1 if name == "errors" else alpha
+            mesh.clear_data()
+            mesh["rgb"] = np.tile(behind + share * (rgb - behind), (mesh.n_points, 1))
+        merged = pyvista.merge([mesh for mesh, _ in parts], merge_points=False)
+        merged.points *= self.unit
         self.plotter.subplot(*self.place)
-        quiet = {"show_scalar_bar": False, "reset_camera": False, "render": False}
+        quiet = {"pickable": False, "reset_camera": False, "render": False}
         actor = self.plotter.add_mesh(
-            mesh, name=name, pickable=False, **style, **quiet, **_LIGHTING
+            merged, name=name, scalars="rgb", rgb=True, **quiet, **_LIGHTING
         )
-        if name != "outflow":  # an opaque cortex would hide links without a word
+        if name == "errors":
+            actor.prop.opacity, actor.prop.culling = alpha, "back"
+        elif name != "outflow":  # an opaque cortex would hide links without a word
             actor.GetShaderProperty().AddFragmentShaderReplacement(
                 "//VTK::Depth::Impl",
                 True,
                 "gl_FragDepth = gl_FragCoord.z / 100;",
                 False,
             )
-        return actor.mapper
 
     def _name(
         self, places: Mapping[str, np.ndarray], paths: Iterable[np.ndarray]

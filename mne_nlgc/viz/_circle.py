@@ -12,26 +12,14 @@ from matplotlib.patches import Circle, FancyArrowPatch, Wedge
 from matplotlib.path import Path
 
 from .._utils._checks import check_number, check_real_array
+from ._drawing import Drawing
 from ._graph import Graph
 from ._picking import describe_on_click
-from ._style import (
-    GREY,
-    UNDIRECTED_TEXT,
-    Look,
-    NetScale,
-    Scale,
-    finish,
-    new_figure,
-    nothing_text,
-    place_bars,
-    plot_text,
-    shown_nodes,
-    text_width,
-)
+from ._style import GREY, finish, new_figure, plot_text, text_width
 
 _ARC_COLORS = {"lh": "#4d4d4d", "rh": "#a6a6a6", "both": "#737373"}
 _ARC = 0.04  # of the radius: the usual thickness of a node
-_BAR, _LINE = 42, 14  # points below the names, for the colour bar and for a caption
+_BAR, _LINE = 50, 14  # points below the names, for the colour bar and for a caption
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,20 +54,19 @@ class CircleStyle:
 
 
 def draw_circle(
-    graph: Graph,
-    look: Look,
-    style: CircleStyle,
-    *,
-    nodes: str,
-    ax: Axes | None,
-    show: bool,
+    drawing: Drawing, style: CircleStyle, nodes: str, ax: Axes | None, show: bool
 ) -> Figure:
-    """Draw ``graph``; ``DirectedConnectivity.plot_circle`` has the options."""
-    scale, ink = Scale(graph, look), style.ink
-    outflow = NetScale.of_nodes(graph) if style.node_colors is None else None
-    colors = _node_colors(graph, outflow, style.node_colors)
+    """Draw the network; ``DirectedConnectivity.plot_circle`` has the options."""
+    graph, look, ink = drawing.graph, drawing.look, style.ink
+    colors, bars = style.node_colors, drawing.bars
+    if colors is not None:
+        bars = [bar for bar in bars if bar is not drawing.node_scale]
+    elif drawing.node_scale is not None:
+        colors = drawing.node_scale.colors
+    else:
+        colors = [_ARC_COLORS[hemi] for hemi in graph.hemis]
+    colors = np.resize(to_rgba_array(colors), (len(graph.names), 4))  # repeats them
     angles, span = _node_angles(graph, nodes, style)
-    bars = place_bars(graph, scale, outflow) if look.colorbar else []
     caption = graph.caption if len(graph.ends) else ""
     foot = _BAR * bool(bars) + _LINE * bool(caption)
     rim = 1.01 + _ARC * style.node_height
@@ -132,14 +119,26 @@ def draw_circle(
             fontsize=fontsize,
             color=ink,
         )
-    arrows = _draw_links(ax, graph, scale, style, angles, span)
+    ends, arrows = _place_ends(graph.ends, angles, span), {}
+    for index in reversed(range(len(ends))):  # strongest on top
+        options = drawing.style(index, style.linewidth)
+        if style.facecolor is not None and "edgecolor" in options:
+            options["edgecolor"] = style.facecolor
+        arrows[index] = FancyArrowPatch(path=_chord(*ends[index]), **options)
+        ax.add_artist(arrows[index])
+    if marks := drawing.marks():
+        options = {"frameon": False, "labelcolor": ink, "fontsize": 8}
+        ax.legend(handles=marks, loc="upper left", borderaxespad=0, **options)
+    if not arrows:
+        ax.text(0, 0, graph.caption, ha="center", color=GREY)
     if style.interactive:
         describe_on_click(ax, graph, arrows)
         _isolate_on_click(ax, graph.ends, arrows, arcs)
 
-    for bar, left, width in bars:
-        side = 2 * reach if outflow else min(1.8 * reach, 190 / radius)
-        bounds = (side * (left - 0.5), -reach - 10 / radius, side * width, 6 / radius)
+    for place, bar in enumerate(bars):
+        width = min(1.6 * reach / len(bars), 190 / radius)
+        left = width * (1.25 * (place - (len(bars) - 1) / 2) - 0.5)
+        bounds = (left, -reach - 10 / radius, width, 6 / radius)
         bar.add_colorbar(cax := ax.inset_axes(bounds, transform=ax.transData))
         cax.tick_params(colors=ink, labelsize=style.fontsize_colorbar)
         cax.xaxis.label.set(color=ink, fontsize=style.fontsize_colorbar)
@@ -149,33 +148,6 @@ def draw_circle(
     if look.title is not None:
         ax.set_title(plot_text(look.title), color=ink, fontsize=style.fontsize_title)
     return finish(ax, show)
-
-
-def _draw_links(
-    ax: Axes,
-    graph: Graph,
-    scale: Scale,
-    style: CircleStyle,
-    angles: dict[int, float],
-    span: float,
-) -> dict[int, FancyArrowPatch]:
-    """Draw the links and then the pairs, and return them by their number."""
-    ends = _place_ends(graph.ends, angles, span)
-    outline = {} if style.facecolor is None else {"edgecolor": style.facecolor}
-    outline = outline if graph.directed else {}
-    looks = [scale.arrow(value, style.linewidth) | outline for value in graph.values]
-    looks += [scale.line()] * len(graph.pairs)
-    arrows = {}
-    for index in reversed(range(len(ends))):  # strongest on top
-        arrows[index] = FancyArrowPatch(path=_chord(*ends[index]), **looks[index])
-        ax.add_artist(arrows[index])
-    if len(graph.pairs):
-        ax.plot([], [], "--", color=GREY, label=UNDIRECTED_TEXT)
-        options: dict[str, Any] = {"frameon": False, "labelcolor": style.ink}
-        ax.legend(loc="upper left", borderaxespad=0, fontsize=8, **options)
-    elif not len(graph.links):
-        ax.text(0, 0, nothing_text(graph), ha="center", color=GREY)
-    return arrows
 
 
 def _isolate_on_click(
@@ -196,21 +168,12 @@ def _isolate_on_click(
     ax.figure.canvas.mpl_connect("button_press_event", on_click)
 
 
-def _node_colors(graph: Graph, outflow: NetScale | None, given: Any) -> np.ndarray:
-    """Return a colour for each node of the network; too few given are repeated."""
-    if outflow:
-        return outflow.to_rgba(outflow.values)
-    if given is None:
-        given = [_ARC_COLORS[hemi] for hemi in graph.hemis]
-    return np.resize(to_rgba_array(given), (len(graph.names), 4))
-
-
 def _node_angles(
     graph: Graph, nodes: str, style: CircleStyle
 ) -> tuple[dict[int, float], float]:
     """Return the angle of each node shown and the span of its arc, in radians."""
     given = style.node_angles is not None
-    shown = shown_nodes(graph, "all" if given and nodes == "auto" else nodes)
+    shown = graph.shown_nodes("all" if given and nodes == "auto" else nodes)
     angles, span = _place_nodes(shown, graph.hemis)
     if given:
         turns = np.radians(check_real_array("node_angles", style.node_angles))

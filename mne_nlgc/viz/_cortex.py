@@ -16,29 +16,14 @@ _GAP = 8  # mm between hemispheres that had to be moved apart
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cortex:
-    """Both hemispheres of one surface. Each dict has the keys ``"lh"`` and ``"rh"``.
+    """Both hemispheres of one surface. Each dict has the keys ``"lh"`` and ``"rh"``."""
 
-    Attributes
-    ----------
-    folder : pathlib.Path
-        The subject's.
-    surf : str
-        The surface's name.
-    moved : bool
-        Whether the hemispheres overlap in their files, as inflated ones do.
-    coords : dict of ndarray, each of shape (n_vertices, 3)
-        In mm, with the hemispheres side by side.
-    faces : dict of ndarray of int, each of shape (n_faces, 3)
-        The triangles.
-    sulci : dict of ndarray, each of shape (n_vertices,)
-        From 0 on a gyrus to 1 in a sulcus; 0 if the subject has no curvature.
-    """
-
-    folder: Path
+    folder: Path  # the subject's
     surf: str
-    moved: bool
-    coords: dict[str, np.ndarray]
-    faces: dict[str, np.ndarray]
+    moved: bool  # whether the hemispheres overlap in their files, as inflated ones do
+    coords: dict[str, np.ndarray]  # (n_vertices, 3) in mm, the hemispheres side by side
+    faces: dict[str, np.ndarray]  # (n_faces, 3)
+    #: (n_vertices,): from 0 on a gyrus to 1 in a sulcus; 0 if no curvature is known.
     sulci: dict[str, np.ndarray]
 
 

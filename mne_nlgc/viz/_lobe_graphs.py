@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
-from matplotlib.path import Path
 
+from ._drawing import Drawing, Look, round_limit
 from ._graph import Graph
-from ._style import GREY, INK, Look, Scale, finish, new_figure, plot_text
+from ._style import GREY, INK, finish, loop, new_figure, plot_text
 
 _RADIUS = 0.29  # of a node; the nodes lie on a circle of radius 1 or more
 _FAINT = 0.02  # of the colour scale's end; weaker arrows only clutter
@@ -29,17 +29,16 @@ def draw_lobe_graphs(
     ``names`` run from front to back.
     """
     rows, columns = (list(dict.fromkeys(part)) for part in zip(*panels))
-    largest = max(abs(matrix).max() for matrix in panels.values())
-    lowest = min(matrix.min() for matrix in panels.values())
-    extremes = Graph(
-        names=names,
-        links=np.zeros((2, 2), int),
-        values=np.array([lowest, largest or 1]),
-        pairs=np.zeros((0, 2), int),
-        measure=measure,
-        has_sign=False,
-    )
-    scale = Scale(extremes, Look(vmax=vmax))
+    values = np.array(list(panels.values()))
+    vmax = vmax or round_limit(values)
+    look = Look(vmin=-vmax if values.min() < 0 else 0, vmax=vmax)
+    drawings = {}
+    for place, matrix in panels.items():
+        links = np.argwhere(abs(matrix) > _FAINT * vmax)
+        graph = Graph(
+            names=names, links=links, values=matrix[*links.T], measure=measure
+        )
+        drawings[place] = Drawing(graph, look)
     points = _place(names)
     low, high = points.min(axis=0) - 0.8, points.max(axis=0) + 0.8
     width, height = 0.95 * (high - low)
@@ -53,10 +52,10 @@ def draw_lobe_graphs(
         ax.set_title(plot_text(columns[j]) if i == 0 else "", fontsize=11)
         ax.set_ylabel(plot_text(rows[i]) if j == 0 else "", fontsize=11)
         if (rows[i], columns[j]) in panels:
-            _draw_graph(ax, panels[rows[i], columns[j]], names, points, scale)
+            _draw_graph(ax, drawings[rows[i], columns[j]], points)
         else:
             ax.text(0, 0, "No recordings", ha="center", color=GREY)
-    scale.add_colorbar(foot.add_axes((0.25, 0.75, 0.5, 0.17)))
+    drawings[place].scale.add_colorbar(foot.add_axes((0.25, 0.75, 0.5, 0.17)))
     if title is not None:
         fig.suptitle(plot_text(title))
     return finish(axes[0, 0], show)
@@ -72,38 +71,18 @@ def _place(names: list[str]) -> np.ndarray:
     return max(1, len(names) / 5) * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _draw_graph(
-    ax: Axes, matrix: np.ndarray, names: list[str], points: np.ndarray, scale: Scale
-) -> None:
+def _draw_graph(ax: Axes, drawing: Drawing, points: np.ndarray) -> None:
     nodes = [Circle(point, _RADIUS, fc="#f2f2f2", ec=INK, lw=0.8) for point in points]
-    for node, name, (x, y) in zip(nodes, names, points):
+    for node, name, (x, y) in zip(nodes, drawing.graph.names, points):
         ax.add_patch(node)
         text = plot_text(name.replace("-lh", "\nleft").replace("-rh", "\nright"))
         ax.text(x, y, text, ha="center", va="center", fontsize=7, color=INK)
-    links = np.argwhere(abs(matrix) > _FAINT * scale.vmax)
-    for source, target in sorted(links, key=lambda link: abs(matrix[tuple(link)])):
-        style = scale.arrow(matrix[source, target])
+    for index in np.argsort(abs(drawing.graph.values)):
+        (source, target), style = drawing.graph.links[index], drawing.style(index)
         if source == target:
-            arrow = FancyArrowPatch(
-                path=_loop(points[source]), mutation_scale=1.2, **style
-            )
+            style |= {"path": loop(points[source], _RADIUS)}
         else:
-            arrow = FancyArrowPatch(
-                points[source],
-                points[target],
-                patchA=nodes[source],
-                patchB=nodes[target],
-                connectionstyle="arc3,rad=0.16",
-                mutation_scale=1.5,
-                **style,
-            )
-        ax.add_patch(arrow)
-
-
-def _loop(centre: np.ndarray) -> Path:
-    """Return a curve that leaves a node on its outer side and comes back."""
-    outward = centre / np.linalg.norm(centre)
-    across = np.array([-outward[1], outward[0]])
-    offsets = np.array([[0.85, 0.7], [3.9, 0], [0.85, -0.7]]) * _RADIUS
-    points = centre + offsets @ [outward, across]
-    return Path(points, [Path.MOVETO, Path.CURVE3, Path.CURVE3])
+            style |= {"posA": points[source], "patchA": nodes[source]}
+            style |= {"posB": points[target], "patchB": nodes[target]}
+            style |= {"connectionstyle": "arc3,rad=0.16", "mutation_scale": 1.5}
+        ax.add_patch(FancyArrowPatch(**style))

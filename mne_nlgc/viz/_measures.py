@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ._style import GREY, INK, RED, finish, new_figure, plot_text
+from ._graph import Graph
+from ._style import GREY, INK, RED, finish_curves, new_figure, plot_text
 
 
 def draw_spectra(
@@ -32,7 +34,6 @@ def draw_spectra(
         ax.fill_between(freqs[order], curve, color=RED, alpha=0.15, linewidth=0)
         ax.set_title(plot_text(f"{names[source]}\n→ {names[target]}"), fontsize=9)
         ax.margins(x=0)
-        ax.spines[["top", "right"]].set_visible(False)
     axes[0].set_ylim(bottom=0)
     for ax in axes[len(links) :]:
         ax.set_axis_off()
@@ -40,7 +41,31 @@ def draw_spectra(
         fig.suptitle(note, fontsize=9, color=GREY)
     fig.supxlabel("Frequency (Hz)", fontsize=10)
     fig.supylabel(measure, fontsize=10)
-    return finish(fig, show)
+    return finish_curves(axes, show)
+
+
+def draw_flow_spectrum(
+    graph: Graph,
+    freqs: np.ndarray,
+    spectrum: np.ndarray,
+    n_lines: int,
+    ax: Axes | None,
+    show: bool,
+) -> Figure:
+    """Draw the first links' spectra; ``FlowConnectivity.plot_spectrum`` has more."""
+    if ax is None:
+        ax = new_figure(8.5, 3.6).add_subplot()
+    usual = np.quantile(np.abs(spectrum), 0.99, axis=(0, 1))
+    ax.fill_between(freqs, -usual, usual, color="#e6e6e6", label="99% of all pairs")
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    for source, target in graph.links[:n_lines]:
+        name = plot_text(f"{graph.names[source]} → {graph.names[target]}")
+        ax.plot(freqs, spectrum[source, target], label=name)
+    ax.set(xlabel="Frequency (Hz)", ylabel=graph.measure)
+    ax.margins(x=0)
+    title = graph.selection.capitalize() if len(graph.links) else None
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    return finish_curves([ax], show, title=title, title_fontsize=8, **beside)
 
 
 def draw_series(
@@ -63,8 +88,6 @@ def draw_series(
     )
     top.set(ylabel="Links", ylim=(0, 1.15 * max(table["n_links"].max(), 1)))
     top.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    top.legend(frameon=False, fontsize=8, ncols=2, loc=(0, 1))
-    top.spines[["top", "right"]].set_visible(False)
 
     if len(links):
         rows = np.ma.masked_equal(strengths[tuple(links.T)], 0)
@@ -88,7 +111,7 @@ def draw_series(
     every = -(-len(table) // 10)
     bottom.set_xticks(places[::every], spans[::every], fontsize=8)
     bottom.set_xlabel("Window (s)")
-    return finish(fig, show)
+    return finish_curves([top], show, ncols=2, loc=(0, 1))
 
 
 def _strongest(values: np.ndarray, n_links: int) -> tuple[np.ndarray, str]:

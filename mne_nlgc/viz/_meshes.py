@@ -6,29 +6,29 @@ import pyvista
 NODE_RADIUS = 2.4
 
 
-def balls(
-    positions: np.ndarray, size: float = 1, values: np.ndarray | None = None
-) -> pyvista.PolyData:
-    """Return a ball at each position, of ``size`` times a node's radius."""
-    points = pyvista.PolyData(positions)
-    if values is not None:
-        points.point_data["value"] = values
-    ball = pyvista.Sphere(radius=size * NODE_RADIUS)
-    return points.glyph(geom=ball, scale=False, orient=False)
+def ball(centre: np.ndarray, radius: float = NODE_RADIUS) -> pyvista.PolyData:
+    return pyvista.Sphere(radius=radius, center=centre)
 
 
 def curve(ends: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """Return points on an arc that bows outwards, and aside from its reverse."""
     start, stop = ends
-    length = max(float(np.linalg.norm(stop - start)), 1e-9)
+    t = np.linspace(0, 1, 60)[:, None]
+    if not (length := float(np.linalg.norm(stop - start))):  # a ring, tilted outwards
+        side = 1 if start[0] > centre[0] else -1
+        across, along = np.array([[0.8 * side, 0, 0.6], [0, 1, 0]])
+        turn = 2 * np.pi * t
+        return start + 7 * ((1 - np.cos(turn)) * across + np.sin(turn) * along)
     along = (stop - start) / length
     middle = (start + stop) / 2
     outward = middle - centre + (0, 0, 10)  # upwards, for a link through the centre
     outward -= along * (outward @ along)
     outward /= max(np.linalg.norm(outward), 1e-9)
     bow = max(0.2 * length, 10.0, 28 - length)  # a short link needs room for its head
-    control = middle + bow * (outward + 0.6 * np.cross(along, outward))
-    t = np.linspace(0, 1, 60)[:, None]
+    way = outward + 0.6 * np.cross(along, outward)
+    if length < 25:  # and must not hide it from above, the usual view
+        way = 0.4 * outward + np.cross(along, (0, 0, 1))
+    control = middle + bow * way
     return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * stop
 
 
@@ -36,9 +36,7 @@ def tube(points: np.ndarray, radius: float) -> pyvista.PolyData:
     return pyvista.MultipleLines(points=points).tube(radius=radius, n_sides=12)
 
 
-def arrow(
-    path: np.ndarray, radius: float, value: float
-) -> tuple[pyvista.PolyData, pyvista.PolyData]:
+def arrow(path: np.ndarray, radius: float) -> tuple[pyvista.PolyData, pyvista.PolyData]:
     """Return a shaft along ``path``, and a head that touches the node at its end."""
     steps = np.linalg.norm(np.diff(path, axis=0), axis=1)
     travelled = np.concatenate([[0], np.cumsum(steps)])
@@ -54,8 +52,4 @@ def arrow(
         radius=1 + 1.6 * radius,
         resolution=20,
     )
-    shaft = tube(points[:-1], radius)
-    for mesh in (shaft, head):
-        mesh.clear_data()
-        mesh.point_data["value"] = np.full(mesh.n_points, value)
-    return shaft, head
+    return tube(points[:-1], radius), head

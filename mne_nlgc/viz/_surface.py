@@ -23,21 +23,8 @@ Rows = Sequence[Sequence[Panel]]
 class Sheet:
     """Where the panels of a picture go, and the room under them.
 
-    Parameters
-    ----------
-    rows : list of list of Panel
-        The panels.
-    coords : dict of ndarray
-        The points that a panel must hold for each of its hemispheres, in mm.
-    fig, ax
-        The user's figure, or axes for each panel, or None for a new figure.
-
-    Attributes
-    ----------
-    panels : list of Panel
-        Row by row.
-    width : float
-        In inches.
+    ``coords`` has the points that a panel must hold for each hemisphere, in mm. With
+    neither the user's ``fig`` nor an ``ax`` for each panel, a new figure is made.
     """
 
     def __init__(
@@ -59,7 +46,7 @@ class Sheet:
         sizes[: len(flat)] = [np.ptp(each, axis=0) + _MARGIN for each in flat]
         self._widths = sizes[:, 0].reshape(self._shape).max(axis=0)
         self._heights = sizes[:, 1].reshape(self._shape).max(axis=1)
-        self.width = max(_INCHES * self._widths.sum(), 4.6)
+        self.width = max(_INCHES * self._widths.sum(), 4.6)  # inches
         if ax is not None:
             self._axes = _check_axes(ax, self.panels)
             self._sizes = sizes

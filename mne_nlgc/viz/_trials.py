@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from ._style import GREY, finish, new_figure, plot_text
+from ._style import GREY, finish, finish_curves, new_figure, plot_text
 
 
 def draw_courses(
@@ -20,7 +20,9 @@ def draw_courses(
     axes = _panels(titles, [2, 1, 1])
     for name, curve in curves.items():
         for ax, mean, margin in zip(axes, *curve):
-            (line,) = ax.plot(times, mean, label=plot_text(name))
+            (line,) = ax.plot(
+                times, mean, label=plot_text(name) if ax is axes[0] else None
+            )
             band = mean - margin, mean + margin
             ax.fill_between(times, *band, color=line.get_color(), alpha=0.2, lw=0)
     half = np.diff(times).mean() / 2 if len(times) > 1 else 0
@@ -28,10 +30,7 @@ def draw_courses(
         label = None if index else "differ, p ≤ 0.05"
         axes[0].axvspan(start - half, stop + half, color="#eee", zorder=0, label=label)
     axes[0].axhline(0, color=GREY, linewidth=0.6)
-    axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
-    for ax in axes:
-        ax.spines[["top", "right"]].set_visible(False)
-    return finish(axes[0], show)
+    return finish_curves(axes, show, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def draw_spectrograms(

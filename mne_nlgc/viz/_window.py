@@ -1,35 +1,59 @@
 """Opens a window of ``mne.viz.Brain`` or of plain PyVista for a network."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import mne
-import numpy as np
 import pyvista
 from vtkmodules.vtkCommonCore import vtkObject
 
+from .._utils._checks import check_type
 from ._brain_3d import add_network
 from ._cortex import Cortex, check_vertices
-from ._graph import Graph
+from ._drawing import Drawing
 from ._probe import has_display
-from ._style import Look, Scale
 from ._surface import Rows
 
 _WINDOWLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
 _GREYS = ["#d9d9d9", "#a6a6a6"]  # of gyri and of sulci
 
 
-def open_brain(
-    rows: Rows,
-    graph: Graph,
-    cortex: Cortex,
-    scale: Scale,
-    look: Look,
-    alpha: float,
-    show: bool,
+def draw_in_window(
+    backend: str, rows: Rows, drawing: Drawing, cortex: Cortex, alpha: float, show: bool
 ) -> Any:
-    """Return an ``mne.viz.Brain`` with the network on it."""
+    """Return a new ``mne.viz.Brain``, or without Qt a plotter, with the network."""
+    if backend == "brain":
+        brain = _open_brain(rows, cortex, alpha, drawing.look.title)
+        return draw_into_brain(brain, drawing, None, show)
+    show = show and has_display()
+    plotter = _open_plotter(rows, cortex, alpha, show)
+    add_network(plotter, cortex.coords, drawing)
+    # If the display does not answer, VTK falls back on a kind with no window.
+    if show and type(plotter.render_window).__name__ not in _WINDOWLESS:
+        plotter.show(auto_close=False)
+    return plotter
+
+
+def draw_into_brain(
+    brain: Any, drawing: Drawing, subject: str | None, show: bool
+) -> Any:
+    """Add a network on ``subject`` to each view of ``brain``; its cameras stay."""
+    check_type("brain", brain, mne.viz.Brain, "an mne.viz.Brain")
+    if getattr(brain, "plotter", None) is None or not brain.geo:
+        raise ValueError("brain is closed, or shows no cortex. Open another.")
+    if subject and (own := next(iter(brain.geo.values())).subject) != subject:
+        raise ValueError(
+            f"The network lies on the subject {subject!r}, and brain shows {own!r}. "
+            f"Open a Brain of {subject!r}."
+        )
+    coords = {hemi: surface.coords for hemi, surface in brain.geo.items()}
+    check_vertices(drawing.graph.vertices or (), coords, "surface of brain")
+    add_network(brain.plotter, coords, drawing)
+    if show:
+        brain.show()
+    return brain
+
+
+def _open_brain(rows: Rows, cortex: Cortex, alpha: float, title: str | None) -> Any:
     hemis = {panel.hemis for panel in rows[0]}
     split, first = len(hemis) > 1, rows[0][0].hemis
     views = [panel.view for panel in ([row[0] for row in rows] if split else rows[0])]
@@ -46,66 +70,31 @@ def open_brain(
             alpha=alpha,
             background="white",
             size=_size(rows),
-            title=look.title,
+            title=title,
             show=False,
         )
     _aim(brain.plotter, rows)
-    add_to_brain(brain, graph, None, scale, look)
-    if show:
-        brain.show()
     return brain
 
 
-def add_to_brain(
-    brain: Any, graph: Graph, subject: str | None, scale: Scale, look: Look
-) -> None:
-    """Add the network to each view of ``brain``, and leave its cameras alone."""
-    assert graph.vertices is not None
-    if getattr(brain, "plotter", None) is None or not brain.geo:
-        raise ValueError("brain is closed, or shows no cortex. Open another.")
-    if subject and (own := next(iter(brain.geo.values())).subject) != subject:
-        raise ValueError(
-            f"The network lies on the subject {subject!r}, and brain shows {own!r}. "
-            f"Open a Brain of {subject!r}."
-        )
-    coords = {hemi: surface.coords for hemi, surface in brain.geo.items()}
-    check_vertices(graph.vertices, coords, "surface of brain")
-    scenes = [
-        {hemi: points for hemi, points in coords.items() if _holds(renderer, points)}
-        for renderer in brain.plotter.renderers
-    ]
-    add_network(brain.plotter, scenes, graph, scale, look)
-
-
-def open_plotter(
-    rows: Rows,
-    graph: Graph,
-    cortex: Cortex,
-    scale: Scale,
-    look: Look,
-    alpha: float,
-    show: bool,
-) -> pyvista.Plotter:
-    """Return a PyVista plotter with the cortex and the network in it."""
-    show = show and has_display()
-    with _no_vtk_warnings():
+def _open_plotter(rows: Rows, cortex: Cortex, alpha: float, show: bool) -> Any:
+    warned = vtkObject.GetGlobalWarningDisplay()
+    vtkObject.GlobalWarningDisplayOff()  # of each kind of window that VTK tries in vain
+    try:
         plotter = pyvista.Plotter(
             off_screen=not show,
             window_size=list(_size(rows)),
             shape=(len(rows), len(rows[0])),
             border=False,
         )
+    finally:
+        vtkObject.SetGlobalWarningDisplay(warned)
     plotter.set_background("white")
-    scenes = [
-        {hemi: cortex.coords[hemi] for hemi in panel.hemis}
-        for row in rows
-        for panel in row
-    ]
-    for index, scene in enumerate(scenes):
+    for index, panel in enumerate(panel for row in rows for panel in row):
         plotter.subplot(*divmod(index, len(rows[0])))
-        for hemi, points in scene.items():
+        for hemi in panel.hemis:
             plotter.add_mesh(
-                pyvista.PolyData.from_regular_faces(points, cortex.faces[hemi]),
+                pyvista.make_tri_mesh(cortex.coords[hemi], cortex.faces[hemi]),
                 scalars=0.85 - 0.2 * cortex.sulci[hemi],
                 cmap="gray",
                 clim=(0, 1),
@@ -118,22 +107,7 @@ def open_plotter(
                 name=hemi,
             )
     _aim(plotter, rows)
-    add_network(plotter, scenes, graph, scale, look)
-    # If the display does not answer, VTK falls back on a kind with no window.
-    if show and type(plotter.render_window).__name__ not in _WINDOWLESS:
-        plotter.show(auto_close=False)
     return plotter
-
-
-@contextmanager
-def _no_vtk_warnings() -> Iterator[None]:
-    """Keep VTK from warning of each kind of window that it tries in vain."""
-    before = vtkObject.GetGlobalWarningDisplay()
-    vtkObject.GlobalWarningDisplayOff()
-    try:
-        yield
-    finally:
-        vtkObject.SetGlobalWarningDisplay(before)
 
 
 def _size(rows: Rows) -> tuple[int, int]:
@@ -150,12 +124,3 @@ def _aim(plotter: Any, rows: Rows) -> None:
         # Not a zoom, which would stay in force for the views that the user asks for
         renderer.camera.Dolly(1.15)
         renderer.reset_camera_clipping_range()
-
-
-def _holds(renderer: Any, points: np.ndarray) -> bool:
-    """Return whether a view of a ``Brain`` shows the surface with these points."""
-    bounds = np.column_stack([points.min(axis=0), points.max(axis=0)]).ravel()
-    return any(
-        np.allclose(actor.GetBounds() or np.nan, bounds, atol=1e-3 * np.ptp(bounds))
-        for actor in renderer.GetActors()
-    )

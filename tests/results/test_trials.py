@@ -14,6 +14,7 @@ from scipy import stats
 import mne_nlgc
 from mne_nlgc._core import _permutation
 from mne_nlgc._core._slopes import fit_slope
+from mne_nlgc.diagnostics import add_to_report
 
 LINK = 5, 17
 EVENT_ID = {"rest": 1, "move/left": 2, "move/right": 3}
@@ -101,6 +102,17 @@ def test_conditions_differ_at_the_link(flow, epochs, measure):
     ):
         assert plot(show=False).axes
     assert contrast._shown("circle").directed == (measure == "flow")
+
+
+def test_contrasts_and_time_courses_go_into_a_report(flow, epochs, tmp_path):
+    courses = flow.apply(epochs, measure="coupling", window=0.5, step=0.5)
+    report = mne.Report(verbose="error")
+    add_to_report(report, courses, title="Courses")
+    add_to_report(report, courses.between(0, 9).compare("move", "rest"), title="Task")
+    report.save(tmp_path / "report.html", open_browser=False, verbose="error")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Strongest pair" in page and page.count("<img") >= 3
+    assert " – " in page and " → " not in page  # a coupling has no direction
 
 
 def test_louder_sources_are_marked(lab, flow):

@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.backend_bases import MouseEvent
-from matplotlib.patches import FancyArrowPatch, Wedge
+from matplotlib.patches import Circle, FancyArrowPatch, Wedge
 from numpy.testing import assert_allclose
 
 import mne_nlgc
@@ -51,9 +51,10 @@ def test_colour_is_granger_causality_and_data_stay(make_result):
     con = make_result({(0, 1): 1, (2, 3): -1}, 4, model={"coefs": coefs})
     # A white source adds the square of its coefficient to the target's variance.
     expected = np.sign(coefs[0].T) * np.log1p(coefs[0].T ** 2)
-    assert_allclose(cells(con.plot_matrix()), expected)
-    assert_allclose(cells(con.plot_matrix(n_lines=1)), np.minimum(expected, 0))
-    assert_allclose(cells(con.plot_matrix(measure="strength")), np.sign(expected))
+    assert_allclose(cells(con.plot_matrix()), np.abs(expected))
+    assert_allclose(cells(con.plot_matrix(color_by="sign")), expected)
+    assert_allclose(cells(con.plot_matrix(n_lines=1, vmin=-1)), expected.clip(max=0))
+    assert_allclose(cells(con.plot_matrix(measure="strength")), expected != 0)
     assert_allclose(con.get_data("dense"), expected != 0)
 
 
@@ -73,7 +74,7 @@ def test_links_without_a_size_are_still_drawn(make_result):
     singular = make_result({(0, 1): 1}, model={"innovation_cov": np.ones((3, 3))})
     assert any("Youden" in text for text in texts(singular.plot_circle()))
     shrunk = make_result({(0, 1): -1}, model={"coefs": np.zeros((1, 3, 3))})
-    (arrow,) = arrows(shrunk.plot_circle().axes[0])
+    (arrow,) = arrows(shrunk.plot_circle(color_by="sign").axes[0])
     assert np.argmax(arrow.get_facecolor()[:3]) == 2  # blue
 
 
@@ -179,6 +180,61 @@ def test_flow_takes_the_same_options(brain, patches):
     assert {"patch03-lh", "patch20-lh"} < set(texts(fig))
 
 
+def network(patches, links, undirected=None, **columns):
+    """A network on the cortex whose columns have one value for each of ``links``."""
+    matrices = {name: np.full((84, 84), np.nan) for name in columns}
+    for name, values in columns.items():
+        matrices[name][*np.transpose(list(links))] = values
+    matrix = np.zeros((84, 84))
+    matrix[*np.transpose(list(links))] = list(links.values())
+    return mne_nlgc.DirectedConnectivity(
+        matrix,
+        method="test",
+        labels=patches.labels,
+        columns=matrices,
+        undirected=undirected,
+        settings={"fmin": 0, "fmax": 20},
+    )
+
+
+def test_frequency_doubt_and_the_error_of_places(brain, patches):
+    links = {(3, 20): 1, (5, 9): 0.5}
+    columns = dict(peak_freq=[5, 15], support=[0.9, 0.3], target_error_mm=[12, 30])
+    con = network(patches, links, **columns)
+    fig = brain(con, views="dorsal", color_by="frequency", colormap="viridis")
+    weak, strong = arrows(fig.axes[0])
+    assert strong.get_facecolor() == mpl.colormaps["viridis"](0.25)
+    assert weak.get_facecolor() == mpl.colormaps["viridis"](0.75, alpha=0.4)
+    halos = {p.radius: p.center for p in fig.axes[0].patches if isinstance(p, Circle)}
+    assert_allclose(
+        [halos[12], halos[30]], 1e3 * patches.positions[[20, 9], :2], atol=15
+    )
+    assert "pale: support under 50%" in set(texts(fig)) & set(texts(con.plot_matrix()))
+
+
+def test_a_coupling_within_a_patch_is_a_ring_at_it(brain, patches):
+    con = network(patches, {(5, 9): 1}, np.diag(np.arange(84) == 3))
+    fig = brain(con, views="dorsal")
+    ring, _ = arrows(fig.axes[0])
+    points = ring.get_path().vertices
+    assert np.ptp(points, axis=0).min() > 8
+    assert np.abs(points - 1e3 * patches.positions[3, :2]).max() < 30
+    assert not any("Not drawn" in text for text in texts(fig))
+
+
+def test_vmax_fixes_every_scale():
+    def draw(n_flows):
+        matrix = np.zeros((30, 30))
+        matrix[0, 1], matrix[2, 3 : 3 + n_flows] = 0.5, 1
+        flow = mne_nlgc.FlowConnectivity(matrix - matrix.T)
+        ax = flow.plot_circle(vmax=1, n_lines=30).axes[0]
+        node = next(patch for patch in ax.patches if isinstance(patch, Wedge))
+        width = arrows(ax)[0].get_arrowstyle().tail_width
+        return width, node.get_facecolor(), [bar.get_xlim() for bar in ax.child_axes]
+
+    assert draw(1) == draw(25)
+
+
 def test_circle_takes_the_usual_options(make_result):
     fig = make_result({(0, 1): 1}).plot_circle(
         node_names="abc",
@@ -242,6 +298,8 @@ def test_vector_files(crossing, head, tmp_path):
         ({"alpha": 2}, ValueError, "opacity"),
         ({"colormap": "nope"}, ValueError, "nope"),
         ({"vmin": 2, "vmax": 1}, ValueError, "vmax"),
+        ({"color_by": "delay"}, ValueError, "'frequency'"),
+        ({"color_by": "frequency"}, ValueError, "no peak_freq"),
         ({"measure": "J"}, ValueError, "'strength'"),
         ({"threshold": -1}, ValueError, "threshold"),
         ({"n_lines": 1, "n_links": 2}, ValueError, "only one"),

@@ -32,7 +32,7 @@ def nearer_to_head(arrow, first, second):
 
 def test_matrix_has_sources_in_rows(make_result):
     ax = make_result({(0, 2): -0.5}).plot_matrix(measure="strength").axes[0]
-    expected = [[0, 0, -0.5], [0, 0, 0], [0, 0, 0]]
+    expected = [[0, 0, 0.5], [0, 0, 0], [0, 0, 0]]
     assert_array_equal(ax.images[0].get_array().filled(0), expected)
     assert "Source" in ax.get_ylabel() and "Target" in ax.get_xlabel()
 
@@ -92,7 +92,10 @@ def test_filters_and_undirected_pairs(resampled, head, kind):
 
 
 def test_strength_and_sign_are_visible(make_result):
-    ax = make_result({(0, 1): 1, (1, 2): -0.3}).plot_circle().axes[0]
+    con = make_result({(0, 1): 1, (1, 2): -0.3})
+    (weak, _), _ = arrows_and_lines(con.plot_circle().axes[0])
+    assert np.argmax(weak.get_facecolor()[:3]) == 0  # the sign shows only if asked for
+    ax = con.plot_circle(color_by="sign").axes[0]
     (weak, strong), _ = arrows_and_lines(ax)
     assert np.argmax(strong.get_facecolor()[:3]) == 0
     assert np.argmax(weak.get_facecolor()[:3]) == 2
