@@ -3,12 +3,13 @@
 import hashlib
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from .._anatomy._conductor import Conductor
 from .._anatomy._fsaverage import SUBJECT, find_subjects_dir
@@ -21,12 +22,17 @@ from .._utils._checks import check_choice
 from .._utils._logging import log_level
 from .._utils._wording import name_some
 from ._bids import read_bids
+from ._events import choose_trials, compute_contrast
 from ._flow import compute_flow
 from ._nlgc import compute_nlgc
 from ._recordings import digest_recording, read_recording, reading, whole_recordings
 
 # The kinds of network, and what computes each
-ANALYSES: dict[str, Callable[..., Any]] = {"links": compute_nlgc, "flow": compute_flow}
+ANALYSES: dict[str, Callable[..., Any]] = {
+    "links": compute_nlgc,
+    "flow": compute_flow,
+    "contrast": compute_contrast,
+}
 _AD_HOC = ("", "adhoc", "ad-hoc", "ad_hoc", "ad hoc")
 
 
@@ -44,6 +50,8 @@ class InputFiles:
         The covariance; None for an ad hoc one.
     events : tuple of str
         The kinds of epoch to keep. All, if empty.
+    epoch : tuple of float | None
+        The start and end in s of the epochs to cut from raw recordings.
     montage : str | Path | None
         For the template head: one of MNE's montages, or a file of positions.
     bids_root : Path | None
@@ -54,6 +62,7 @@ class InputFiles:
     forward: Path | None
     noise_cov: Path | None
     events: tuple[str, ...] = ()
+    epoch: tuple[float, ...] | None = None
     montage: str | Path | None = None
     bids_root: Path | None = None
 
@@ -97,23 +106,30 @@ class InputFiles:
                 files += [path for path in paths if path.exists()]
         parts += [once(_digest_file, f) if isinstance(f, Path) else f for f in files]
         parts.append(None if self.forward else once(_conductor_key, True))
-        return hashlib.sha256(repr((parts, self.events)).encode()).hexdigest()
+        return hashlib.sha256(
+            repr((parts, self.events, self.epoch)).encode()
+        ).hexdigest()
+
+    def read(self, verbose: Any = None) -> list[Any]:
+        """Return the recordings, or their chosen trials."""
+        self.check()
+        insts = {p: _read(p, self.bids_root) for p in whole_recordings(self.recordings)}
+        if self.montage is not None:
+            electrodes = read_electrodes(self.montage)
+            with log_level(verbose):
+                for inst in insts.values():
+                    set_positions(inst.info, electrodes)
+        with log_level("warning"):
+            return choose_trials(insts, self.events, self.epoch)
 
     def analyse(self, kind: str, **options: Any) -> Any:
         """Run one of `ANALYSES`, whose ``patches`` may here name an annotation too."""
-        self.check()
-        recordings = whole_recordings(self.recordings)
-        insts = [_select(_read(p, self.bids_root), self.events, p) for p in recordings]
+        insts = self.read(options.get("verbose"))
         forward = None if self.forward is None else _read_forward(self.forward)
         noise_cov = None
         if self.noise_cov is not None:
             with reading(self.noise_cov, "a noise covariance"):
                 noise_cov = mne.read_cov(self.noise_cov)
-        if self.montage is not None:
-            electrodes = read_electrodes(self.montage)
-            with log_level(options.get("verbose")):
-                for inst in insts:
-                    set_positions(inst.info, electrodes)
         if atlas := _annotation(options):
             subject = forward["src"][0].get("subject_his_id") if forward else SUBJECT
             folder = subject_folder(subject, None, options.get("subjects_dir"))
@@ -124,21 +140,41 @@ class InputFiles:
 def default_options(kind: str) -> dict[str, Any]:
     """Return the options of one of `ANALYSES`, with their defaults."""
     parameters = inspect.signature(ANALYSES[kind]).parameters.values()
-    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    own = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    return own | (default_options("flow") if kind == "contrast" else {})
 
 
-def share_options(networks: str, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Return, for each kind of network that is asked for, the options that it takes."""
-    check_choice("networks", networks, (*ANALYSES, "both"))
+def share_options(
+    networks: str | None, options: dict[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """Return, for each kind of result that is asked for, the options that it takes."""
+    kinds = {None: [], "links": ["links"], "flow": ["flow"], "both": ["links", "flow"]}
+    check_choice("networks", networks, tuple(kinds))
     shares = {
         kind: {k: v for k, v in options.items() if k in default_options(kind)}
-        for kind in (ANALYSES if networks == "both" else [networks])
+        for kind in ["contrast"] * ("contrast" in options) + kinds[networks]
     }
     if unused := sorted(set(options).difference(*shares.values())):
         raise TypeError(
-            f"There is no option {name_some(unused)} when networks is {networks!r}."
+            f"There is no option {name_some(unused)} for {' and '.join(shares)}."
         )
     return shares
+
+
+def trial_choice(events: Any, epoch: Any, contrast: Any) -> dict[str, Any]:
+    """Return the fields of `InputFiles` that choose the trials.
+
+    Unless ``events`` says otherwise, only the conditions of a contrast are cut.
+    """
+    events = [events] if isinstance(events, str) else list(events)
+    if epoch is not None:
+        if np.shape(epoch) != (2,) or not -np.inf < epoch[0] < epoch[1] < np.inf:
+            raise ValueError(
+                f"epoch must be a start and a later end in s, got {epoch}."
+            )
+        epoch = tuple(map(float, epoch))
+        events = events or [name for side in contrast or () for name in side]
+    return {"events": tuple(events), "epoch": epoch}
 
 
 def read_electrodes(montage: str | Path) -> Positions:
@@ -184,19 +220,3 @@ def _digest(path: Path, bids_root: Path | None) -> str:
     inst = _read(path, bids_root)
     with reading(path, "a raw or epochs file"):
         return digest_recording(inst)
-
-
-def _select(inst: Any, events: Sequence[str], path: Path) -> Any:
-    if not events:
-        return inst
-    if not isinstance(inst, mne.BaseEpochs):
-        raise ValueError(
-            f"Events can only be chosen from epochs, and {path} is a raw recording."
-        )
-    try:
-        return inst[list(events)]
-    except KeyError:
-        raise ValueError(
-            f"{path} has no event {name_some(events)}, only "
-            f"{name_some(list(inst.event_id), 20)}."
-        ) from None

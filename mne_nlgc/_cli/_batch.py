@@ -11,18 +11,17 @@ from pathlib import Path
 import joblib
 import pandas as pd
 
-from .._anatomy._fsaverage import find_subjects_dir
 from .._utils._extras import import_extra
-from .._utils._logging import log_level
 from .._utils._spreadsheet import write_csv
 from .._utils._wording import count, one_line
-from ..group import count_links, plot_lobes, read_study, run_study
+from ..group import count_links, plot_lobes, run_study
 from ..group._counts import Lobes, lobe_regions
 from ..group._study import BATCH_FILES
+from ..group._table import RESULT_COLUMNS
 from ..group._tasks import file_stem
-from ._group_flow import write_group_flow
-from ._outputs import check_subjects_dir, print_files, save_figure
-from ._parser import analysis_options
+from ._means import have_cortices, read_results, write_group_contrast, write_group_flow
+from ._outputs import check_subjects_dir, print_files, save_figure, warning_if_unwritten
+from ._parser import analysis_options, chosen_networks
 
 _N_NAMED = 10  # summary.csv has the others
 
@@ -32,11 +31,16 @@ def execute(args: Namespace) -> int:
     output = args.output or Path(f"{(args.table.stem or Path.cwd().name)}-nlgc")
     check_subjects_dir(args.subjects_dir)
     lobes = lobe_regions(args.lobes[0] if len(args.lobes) == 1 else args.lobes)
+    if args.pair and "contrast" not in args:
+        raise ValueError("--pair plans the test of a contrast. Add --contrast.")
     with _cluster(args.scheduler):
         summary = run_study(
             args.table,
             output,
-            networks=args.networks,
+            networks=chosen_networks(args),
+            epoch=args.epoch,
+            events=args.event,
+            pool_runs=args.pool_runs,
             select=_selection(args.select),
             montage=args.montage,
             subjects_dir=args.subjects_dir,
@@ -48,17 +52,25 @@ def execute(args: Namespace) -> int:
         path.unlink(missing_ok=True)  # they describe an earlier run
     failed = summary["outcome"] == "failed"
     errors = dict(zip(summary["row"][failed], summary["message"][failed]))
-    if args.networks != "flow" and not failed.all():
-        rows = list(summary["row"][~failed])
-        errors |= _write_counts(
-            output, rows, args.subjects_dir, lobes, args.split_hemispheres
-        )
-    if args.networks != "links" and summary["flow_result"].notna().any():
-        write_group_flow(output, args.subjects_dir, lobes, args.split_hemispheres)
+    done = [
+        kind
+        for kind, own in RESULT_COLUMNS.items()
+        if own[0] in summary.dropna(axis=1, how="all")
+    ]
+    between = args.subjects_dir, lobes, args.split_hemispheres
+    if "links" in done:
+        rows = list(summary["row"][summary["result"].notna()])
+        errors |= _write_counts(output, rows, *between)
+    if "flow" in done:
+        with warning_if_unwritten("summaries of the flow"):
+            write_group_flow(output, *between)
+    if "contrast" in done:
+        with warning_if_unwritten("tests of the group"):
+            write_group_contrast(output, args.subjects_dir, args.pair)
 
     _print_messages(summary, errors)
     outcomes = list(summary["outcome"])
-    print_files(sorted([*output.glob("*.csv"), *_made(output, "*.png")]))
+    print_files(sorted({*output.glob("*.csv"), *_made(output)}))
     print(
         f"{count(len(summary), 'recording')}: {outcomes.count('computed')} computed, "
         f"{outcomes.count('reused')} already done, {outcomes.count('failed')} failed."
@@ -87,10 +99,9 @@ def _selection(pairs: list[tuple[str, list[str]]]) -> dict[str, list[str]]:
     }
 
 
-def _made(output: Path, pattern: str = "*") -> list[Path]:
+def _made(output: Path) -> list[Path]:
     """Return the tables and figures that this command makes of a study's results."""
-    paths = [path for each in BATCH_FILES for path in output.glob(each)]
-    return [path for path in paths if path.match(pattern)]
+    return [path for each in BATCH_FILES for path in output.glob(each)]
 
 
 @contextmanager
@@ -130,10 +141,8 @@ def _write_counts(
     output: Path, rows: list[int], subjects_dir: Path | None, lobes: Lobes, split: bool
 ) -> dict[int, str]:
     """Write the table, and a figure for each band. Return the rows left out."""
-    with log_level("error"):  # the failed rows are listed at the end
-        networks, design = read_study(output)
-    subjects = {con.patches.subject for con in networks}
-    if not all(find_subjects_dir(subject, subjects_dir) for subject in subjects):
+    networks, design = read_results(output, "links")
+    if not have_cortices(networks, subjects_dir):
         print("Add --subjects-dir for the counts between lobes and their figure.")
         return {}
     tables, errors = [], {}

@@ -37,7 +37,9 @@ _SETTINGS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 def execute(args: Namespace) -> int:
     """Simulate, analyse, compare and write."""
     check_int("--seed", args.seed, 0)
-    files = output_files(args.output / f"{args.method}-nlgc.nc", overwrite=True)
+    files = output_files(args.output / f"{args.method}-nlgc.nc", overwrite=True)[
+        "links"
+    ]
     simulation_options, options = _SETTINGS[args.method]
     say = (lambda text: None) if args.quiet else print
     say("Building a template head with 102 magnetometers ...")

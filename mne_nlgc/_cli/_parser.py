@@ -53,6 +53,10 @@ _METHOD: dict[str, Any] = {
 # Keywords of compute_nlgc and compute_flow. One that is not given keeps its default.
 _ANALYSIS: dict[str, dict[str, Any]] = {
     "method": _METHOD,
+    "background": {
+        "choices": ("auto", "free", "modelled"),
+        "help": "spectral: whether the head model describes the rest of the activity",
+    },
     "patches": {
         "metavar": "NAME",
         "help": "ico0, ico1 (default), ico2, or an annotation such as aparc",
@@ -121,12 +125,27 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
     },
     "n_permutations": {"type": int, "help": "flow: reversals in its test, 0 for none"},
     "split_half": {"action": "store_true", "help": "flow: also give its reliability"},
+    "contrast": {
+        "nargs": 2,
+        "type": _picks,
+        "metavar": ("FIRST", "SECOND"),
+        "help": "compare these events' trials, as in T1,T2 T0",
+    },
+    "measure": {
+        "choices": ("coupling", "flow"),
+        "help": "contrast: what is compared (default: coupling)",
+    },
 }
 
 
 def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of the analyses that the user gave."""
     return {name: value for name, value in vars(args).items() if name in _ANALYSIS}
+
+
+def chosen_networks(args: argparse.Namespace) -> Any:
+    """Return ``--networks``, whose default depends on ``--contrast``."""
+    return args.networks or (None if "contrast" in args else "both")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -211,11 +230,12 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         "--overwrite", action="store_true", help="replace existing results"
     )
     parser.add_argument(
-        "--event",
+        "--confirm",
+        type=_path,
         action="append",
         default=[],
-        metavar="NAME",
-        help="keep only these epochs; may be repeated",
+        metavar="FILE",
+        help="test the links in this other run of the same person; may be repeated",
     )
     parser.add_argument(
         "--checkpoint",
@@ -255,6 +275,11 @@ def _add_batch(parser: argparse.ArgumentParser) -> None:
         help="where to write (default: a folder named after the table)",
     )
     parser.add_argument(
+        "--pool-runs",
+        action="store_true",
+        help="analyse a person's runs together, as a contrast always does",
+    )
+    parser.add_argument(
         "--lobes",
         type=_picks,
         default=["frontal", "temporal", "parietal"],
@@ -279,8 +304,29 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--networks",
         choices=("both", "links", "flow"),
-        default="both",
-        help="the few sure links, the net flow between all patches, or both (default)",
+        help="the few sure links, the net flow between all patches, or both (default, "
+        "unless there is a --contrast)",
+    )
+    parser.add_argument(
+        "--epoch",
+        type=float,
+        nargs=2,
+        metavar=("START", "END"),
+        help="cut raw recordings into trials, at these seconds from each event",
+    )
+    parser.add_argument(
+        "--event",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="keep only these trials; may be repeated",
+    )
+    parser.add_argument(
+        "--pair",
+        nargs=2,
+        action="append",
+        metavar=("SOURCE", "TARGET"),
+        help="test the contrast only between these regions or lobes; may be repeated",
     )
     parser.add_argument(
         "--subjects-dir",
@@ -299,10 +345,7 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         "analysis, as in mne_nlgc.compute_nlgc and compute_flow"
     )
     for name, details in _ANALYSIS.items():
-        details = (
-            details
-            if {"choices", "action"} & {*details}
-            else {"metavar": "N", **details}
-        )
+        if not {"choices", "action"} & {*details}:
+            details = {"metavar": "N", **details}
         flag = "--" + name.replace("_", "-")
         group.add_argument(flag, default=argparse.SUPPRESS, **details)

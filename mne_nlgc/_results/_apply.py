@@ -171,6 +171,7 @@ def transform(
         names=result.names,
         nodes=nodes,
         settings={
+            "fit": result.settings,
             "sfreq": sfreq,
             "window": window,
             "step": step,

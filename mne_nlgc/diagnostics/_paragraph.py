@@ -9,6 +9,7 @@ import numpy as np
 from .. import __version__
 from .._analysis._methods import recall_method
 from .._prepare._settings import Settings
+from .._results._contrast import NetworkContrast
 from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_type
@@ -28,6 +29,11 @@ _REFERENCES = {
         "Dale, A.M., et al. (2000). Dynamic statistical parametric mapping: combining "
         "fMRI and MEG for high-resolution imaging of cortical activity. Neuron 26, "
         "55-67. doi:10.1016/S0896-6273(00)81138-1"
+    ),
+    "Ewald et al., 2012": (
+        "Ewald, A., Marzetti, L., Zappasodi, F., Meinecke, F.C., Nolte, G. (2012). "
+        "Estimating true brain connectivity from EEG/MEG data invariant to linear and "
+        "static transformations in sensor space. NeuroImage 60, 476-488."
     ),
     "Fischl et al., 1999": (
         "Fischl, B., Sereno, M.I., Tootell, R.B.H., Dale, A.M. (1999). High-resolution "
@@ -54,6 +60,9 @@ _REFERENCES = {
         "to MEG directional functional connectivity analysis. NeuroImage. "
         "doi:10.1016/j.neuroimage.2022.119496"
     ),
+    "Westfall and Young, 1993": (
+        "Westfall, P.H., Young, S.S. (1993). Resampling-Based Multiple Testing. Wiley."
+    ),
     "Winkler et al., 2016": (
         "Winkler, I., Panknin, D., Bartz, D., Müller, K.-R., Haufe, S. (2016). "
         "Validity of time reversal for testing Granger causality. IEEE Transactions on "
@@ -70,10 +79,17 @@ _REFERENCES = {
     ),
 }
 _SENSORS = {"mag": "magnetometer", "grad": "gradiometer", "eeg": "EEG channel"}
+_TRIAL_MEASURES = {
+    "flow": "the first-order term of the time-reversed net Granger causality (Winkler "
+    "et al., 2016)",
+    "coupling": "the imaginary cross-spectrum of two nodes, weighted by that of the "
+    "other trials (after Ewald et al., 2012)",
+    "power": "the power of each node in dB",
+}
 
 
 def describe_methods(
-    con: NLGCConnectivity | FlowConnectivity,
+    con: NLGCConnectivity | FlowConnectivity | NetworkContrast,
     *,
     surrogates: SurrogateCheck | None = None,
 ) -> str:
@@ -86,8 +102,8 @@ def describe_methods(
 
     Parameters
     ----------
-    con : NLGCConnectivity | FlowConnectivity
-        The result, of any method.
+    con : NLGCConnectivity | FlowConnectivity | NetworkContrast
+        The result of any method, or of a test over trials or over people.
     surrogates : SurrogateCheck | None
         Its surrogate check, if that is to be reported too.
 
@@ -108,6 +124,8 @@ def describe_methods(
     ]
     if isinstance(con, FlowConnectivity):
         sentences += _flow(con)
+    elif isinstance(con, NetworkContrast):
+        sentences += _contrast(con)
     else:
         check_result(con)
         method = recall_method(con.settings)
@@ -115,9 +133,9 @@ def describe_methods(
         kinds = con.sensors.ch_types if con.sensors else None
         sentences += _data(settings, kinds, not method.requirements.time_domain)
         sentences += [*method.describe(con), *_tests(con, method.fdr)]
-    if con.patches is not None and con.patches.rest:
+    if (patches := getattr(con, "patches", None)) and patches.rest:
         sentences.append(
-            f"The rest of the cortex was modelled as {len(con.patches.rest)} further "
+            f"The rest of the cortex was modelled as {len(patches.rest)} further "
             "patches, which are not reported."
         )
     if surrogates is not None:
@@ -182,6 +200,46 @@ def _flow(flow: FlowConnectivity) -> list[str]:
         sentences.append(
             f"The flows of the two halves of the data correlated at "
             f"{flow.reliability:.2f}."
+        )
+    return sentences
+
+
+def _contrast(con: NetworkContrast) -> list[str]:
+    settings, sentences = con.settings, []
+    if fit := settings.get("fit"):
+        sentences += _data(Settings.from_dict(fit), None, True)
+        sentences.append(
+            "Spatial filters were fitted once, without regard to the conditions, and "
+            "applied to each trial after its condition's evoked response was removed."
+        )
+    of_trials = "n_trials" in settings
+    if measure := settings.get("measure" if of_trials else "standardized"):
+        band = (" at {fmin:.3g} to {fmax:.3g} Hz" * ("fmin" in settings)).format(
+            **settings
+        )
+        sentences.append(f"Each trial's value was {_TRIAL_MEASURES[measure]}{band}.")
+        if not of_trials:
+            sentences.append(
+                "Each person's contrast was divided by the standard deviation of their "
+                "trials."
+            )
+    n_units = settings["n_trials"] if of_trials else settings["n_networks"]
+    sizes = " and ".join(map(str, np.atleast_1d(n_units)))
+    given = ", ".join(settings.get("covariates", ()))
+    family = "all nodes" if measure == "power" else "all pairs"
+    if "pairs" in settings:
+        family = count(len(settings["pairs"]), "planned comparison")
+    sentences.append(
+        f"The contrast ({con.measure}) was tested over {sizes} "
+        f"{'trials' if of_trials else 'people'}{', given ' * bool(given)}{given}, by "
+        f"{'paired ' * con.method.startswith('paired')}permutations (at most "
+        f"{settings['n_permutations']}), two-sided, with a family-wise error of "
+        f"{settings['alpha']:g} over {family} (Westfall and Young, 1993)."
+    )
+    if con.power is not None and measure != "power":
+        sentences.append(
+            "The same contrast was taken of each node's power, because a change of "
+            "power alone changes this measure."
         )
     return sentences
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._anatomy._fsaverage import find_subjects_dir
+from .._results._contrast import NetworkContrast
 from .._results._directed import DirectedConnectivity
 from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
@@ -33,6 +34,9 @@ _MAX_ROWS = 200
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "effect": ("Granger causality (nats)", "{:.3f}".format),
     "strength": ("", lambda value: f"{value:.3g}" if value else ""),
+    "ci_low": ("Interval from", "{:.3g}".format),
+    "ci_high": ("to", "{:.3g}".format),
+    "with_power": ("Power differs too", lambda true: "yes" if true else "no"),
     "delay_ms": ("Delay (ms)", "{:.0f}".format),
     "peak_freq": ("Strongest at (Hz)", "{:.1f}".format),
     "pvalue": ("p", lambda p: (f"{p:.2g}" if p else "<1e-300").replace("-", "−")),
@@ -150,16 +154,17 @@ def _network_parts(con: Any, subjects_dir: PathLike | None) -> Parts:
         con = con.between(con.times[0], con.times[-1])
     if isinstance(con, TrialConnectivity):
         con = con.average()
-    is_flow = isinstance(con, FlowConnectivity)
+    is_flow, settings = isinstance(con, FlowConnectivity), dict(con.settings)
     yield "Summary", html_table(con._summary())
     yield from _brain(con, subjects_dir)
-    yield "Matrix", con.plot_matrix(show=False)
+    if settings.get("standardized") != "power":
+        yield "Matrix", con.plot_matrix(show=False)
     if len(links := con.to_data_frame()):
         yield "Flows" if is_flow else "Links", _links_html(con, links)
     if is_flow and con.spectrum is not None:
         yield "Flow by frequency", con.plot_spectrum(show=False)
-    yield "Settings", html_table(settings_in_words(con.settings))
-    if is_flow and is_of_one_recording(con):
+    yield "Settings", html_table(settings_in_words(settings.pop("fit", {}) | settings))
+    if isinstance(con, NetworkContrast) or (is_flow and is_of_one_recording(con)):
         yield "Methods", _methods_html(describe_methods(con))
 
 

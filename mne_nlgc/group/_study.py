@@ -1,48 +1,62 @@
 """Analyses every recording of a study, and keeps the results in one folder."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
-from .._analysis._from_files import default_options, read_electrodes, share_options
+from .._analysis._from_files import (
+    InputFiles,
+    default_options,
+    read_electrodes,
+    share_options,
+    trial_choice,
+)
 from .._anatomy._montage_file import find_montage
 from .._results._io import read_nlgc
 from .._utils._checks import check_choice
+from .._utils._docs import fill_doc
 from .._utils._files import PathLike, atomic_output, check_output
 from .._utils._logging import log_level, logger, warn
 from .._utils._spreadsheet import write_csv
 from .._utils._wording import count, name_some
 from ._bids import read_bids_rows
 from ._counts import join_design
-from ._table import SUMMARY_COLUMNS, Row, read_table, select_rows
+from ._table import (
+    RESULT_COLUMNS,
+    SUMMARY_COLUMNS,
+    Row,
+    join_runs,
+    read_table,
+    select_rows,
+)
 from ._tasks import describe_options, plan_tasks, run_tasks
 
 _MANIFEST = "study.json"
-# The summary's columns for each kind of network; the first names its file.
-_COLUMNS = {
-    "links": ("result", "n_links", "converged"),
-    "flow": ("flow_result", "flow_clusters", "flow_reliability"),
-}
-_DTYPES = {"n_links": "Int64", "converged": "boolean", "flow_clusters": "Int64"}
+_TABLES = {"links": "links.csv", "contrast": "contrasts.csv"}  # of all recordings
+_COUNTS = ("n_links", "flow_clusters", "contrast_pairs", "contrast_trials")
+_DTYPES = dict.fromkeys(_COUNTS, "Int64") | {"converged": "boolean"}
 # What mne-nlgc batch makes of the results
 BATCH_FILES = (
-    "counts.csv",
-    "lobes*.png",
-    "flows.csv",
-    "mean-flow.csv",
-    "mean-flow*.png",
+    *("counts.csv", "lobes*.png", "flows.csv", "mean-flow.csv", "mean-flow*.png"),
+    *(f"mean-contrast*.{ending}" for ending in ("nc", "csv", "png", "html")),
 )
 
 
+@fill_doc
 def run_study(
     table: PathLike,
     output: PathLike,
     *,
-    networks: Literal["links", "flow", "both"] = "links",
+    networks: Literal["links", "flow", "both"] | None = None,
+    contrast: Sequence[str | Sequence[str]] | None = None,
+    epoch: tuple[float, float] | None = None,
+    events: str | Sequence[str] = (),
+    pool_runs: bool = False,
     select: Mapping[str, Any] | None = None,
     montage: PathLike | None = None,
     n_jobs: int | None = None,
@@ -61,12 +75,24 @@ def run_study(
         ``forward`` and ``noise_cov``, and any that describe the design: see
         :ref:`study-table`. Or the top folder of a data set: see :ref:`study-bids`.
     output : path-like
-        The folder for the results, ``summary.csv`` and ``links.csv``. The two tables
-        are written anew each time; results of other settings are kept.
-    networks : "links" | "flow" | "both"
+        The folder for the results, ``summary.csv``, and ``links.csv`` or
+        ``contrasts.csv``. The tables are written anew; results of other settings stay.
+    networks : "links" | "flow" | "both" | None
         Whether to run :func:`~mne_nlgc.compute_nlgc`, :func:`~mne_nlgc.compute_flow`,
         or both. With both, a row that has links and no flow has not failed, and its
-        message gives the cause.
+        message gives the cause. None takes the links, unless there is a contrast.
+    contrast : tuple | None
+        Two conditions to compare within each person, as in ``(["T1", "T2"], "T0")``.
+        Each is an event's name or tag, or a list of them. The ``measure`` among the
+        options is ``"coupling"``, the default, or ``"flow"``. See :ref:`study-trials`.
+    epoch : tuple of float | None
+        Cuts raw recordings into trials, from this start to this end in s. The events
+        are the annotations or BIDS events, or else the triggers' numbers.
+    events : str | list of str
+        The events to keep. The default is those of the contrast, or else all.
+    pool_runs : bool
+        Whether to analyse together the rows that differ only in their recording and
+        their ``run``. A contrast always does.
     select : dict | None
         Analyse only the rows that have these values, as in ``{"task": "rest"}`` or
         ``{"subject": ["01", "02"]}``.
@@ -77,8 +103,7 @@ def run_study(
         Recordings to analyse at once, -1 for one a core. None follows
         :class:`joblib.parallel_config`. Workers on other machines need the same files
         at the same paths.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(verbose)s
     **options : dict
         For those functions; each gets the ones that it has. A row's own band and times
         take precedence. ``patches`` may also name an annotation, which is read for each
@@ -90,7 +115,9 @@ def run_study(
         For each ``row``: its design, the ``outcome`` (``"computed"``, ``"reused"`` or
         ``"failed"``), and a ``message`` with the error or any warnings. For links also
         ``n_links``, whether the fits ``converged``, and the ``result``'s file. For
-        flows also ``flow_clusters``, ``flow_reliability`` and ``flow_result``.
+        flows also ``flow_clusters``, ``flow_reliability`` and ``flow_result``. For a
+        contrast, its significant ``contrast_pairs``, ``contrast_trials`` and
+        ``contrast_result``.
 
     See Also
     --------
@@ -107,12 +134,18 @@ def run_study(
       subject   outcome  n_links
     0      s1  computed        1
     """
-    shares = _complete(networks, options)
+    if contrast is not None:
+        if not isinstance(contrast, list | tuple) or len(contrast) != 2:
+            raise ValueError(f"contrast must be two conditions, got {contrast!r}.")
+        options["contrast"] = [np.atleast_1d(c).astype(str).tolist() for c in contrast]
+    shares = _complete(networks or (None if contrast else "links"), options)
+    choice = trial_choice(events, epoch, options.get("contrast"))
     cap = None if montage is None else find_montage(montage)
     if cap is not None:
         read_electrodes(cap)  # fails now, if at all, and not for each row
     with log_level(verbose):
-        rows = _read_rows(Path(table).expanduser(), select or {}, cap)
+        rows = _read_rows(Path(table).expanduser(), select or {}, cap, choice)
+        rows = join_runs(rows) if pool_runs or contrast else rows
         folder = _open_folder(Path(output).expanduser().resolve())
         tasks, problems = plan_tasks(rows, shares, folder)
         reused = {name: con for name, task in tasks.items() if (con := task.load())}
@@ -128,12 +161,12 @@ def run_study(
             logger.info(f"Leaving out row {number}. {problem}")
         problems |= run_tasks(left, folder, n_jobs)
 
-    records, links = [], {}
+    records, tables = [], {kind: dict[int, Any]() for kind in shares}
     for index, row in enumerate(rows):
         record: dict[str, Any] = {"row": row.number, **row.design, "outcome": "reused"}
         messages = []
         for rank, kind in enumerate(shares):
-            record |= dict.fromkeys(_COLUMNS[kind])
+            record |= dict.fromkeys(RESULT_COLUMNS[kind])
             if problem := problems.get(name := (row.number, kind), ""):
                 record["outcome"] = record["outcome"] if rank else "failed"
                 failed = record["outcome"] == "failed"
@@ -143,27 +176,26 @@ def run_study(
             if name in left and record["outcome"] == "reused":
                 record["outcome"] = "computed"
             file = tasks[name].path.relative_to(folder).as_posix()
-            record |= dict(zip(_COLUMNS[kind], (file, *_figures(kind, con))))
+            found = tables[kind][index] = con.to_data_frame()
+            record |= zip(RESULT_COLUMNS[kind], (file, *_figures(kind, con, found)))
             messages += con.attrs.get("warnings", "").splitlines()
-            if kind == "links":
-                links[index] = con.to_data_frame()
         records.append(record | {"message": " ".join(dict.fromkeys(messages))})
 
     with atomic_output(folder / _MANIFEST, overwrite=True) as temporary:
         temporary.write_text(json.dumps({"rows": records}, indent=1), "utf-8")
     summary = _summary(records)
     write_csv(summary, folder / "summary.csv", overwrite=True)
-    if "links" in shares:
-        design = _design(summary).iloc[list(links)]
-        found = join_design(design, list(links.values())) if links else design
-        write_csv(found, folder / "links.csv", overwrite=True)
-    else:
-        (folder / "links.csv").unlink(missing_ok=True)  # it describes an earlier run
+    for kind, file in _TABLES.items():
+        (folder / file).unlink(missing_ok=True)  # it describes an earlier run
+        if (own := tables.get(kind)) is not None:
+            design = _design(summary).iloc[list(own)]
+            found = join_design(design, list(own.values())) if own else design
+            write_csv(found, folder / file)
     return summary
 
 
 def read_study(
-    output: PathLike, *, networks: Literal["links", "flow"] | None = None
+    output: PathLike, *, networks: Literal["links", "flow", "contrast"] | None = None
 ) -> tuple[list[Any], pd.DataFrame]:
     """Read the results of the last :func:`run_study` or ``mne-nlgc batch`` in a folder.
 
@@ -171,12 +203,12 @@ def read_study(
     ----------
     output : path-like
         The folder. Rows that failed are left out, with a warning.
-    networks : "links" | "flow" | None
-        Which results. None takes the links, or the flows if that run had no others.
+    networks : "links" | "flow" | "contrast" | None
+        Which results. None takes the first of these that the run computed.
 
     Returns
     -------
-    networks : list of NLGCConnectivity | list of FlowConnectivity
+    networks : list of NLGCConnectivity | FlowConnectivity | NetworkContrast
         In the order of the table.
     design : pandas.DataFrame
         A row for each network: the subject, the band and the table's other columns.
@@ -193,7 +225,7 @@ def read_study(
     >>> len(networks), list(design["subject"])
     (1, ['s1'])
     """
-    check_choice("networks", networks, (None, *_COLUMNS))
+    check_choice("networks", networks, (None, *RESULT_COLUMNS))
     folder = Path(output).expanduser()
     if not (folder / _MANIFEST).is_file():
         raise FileNotFoundError(
@@ -207,13 +239,14 @@ def read_study(
             f"{folder / _MANIFEST} is damaged. Run the study again, which keeps its "
             "results and writes that file anew."
         ) from error
-    if "flow_result" not in summary:  # a release left it out if all rows failed
-        summary["result"] = summary.get("result")
-    kind = networks or ("links" if "result" in summary else "flow")
-    if (column := _COLUMNS[kind][0]) not in summary:
+    kinds = [kind for kind, (file, *_) in RESULT_COLUMNS.items() if file in summary]
+    if not kinds:  # a release left the column out if all rows failed
+        kinds, summary["result"] = ["links"], None
+    kind = networks or kinds[0]
+    if (column := RESULT_COLUMNS[kind][0]) not in summary:
         raise ValueError(
             f"The last run in {output} computed no {kind}. Run it again with "
-            "networks='both', which reuses what is there."
+            "networks='both' or a contrast, which reuses what is there."
         )
     failed = summary[column].isna()
     if failed.any():
@@ -225,10 +258,14 @@ def read_study(
     return [read_nlgc(folder / name) for name in done[column]], _design(done)
 
 
-def _complete(networks: str, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _complete(
+    networks: str | None, options: dict[str, Any]
+) -> dict[str, dict[str, Any]]:
     """Return the options for each kind of network, with the defaults spelled out."""
     if "checkpoint" in options:
         raise TypeError("run_study has no option 'checkpoint': it keeps its own.")
+    if "pairs" in options:
+        raise TypeError("run_study has no option 'pairs': give it to the group's test.")
     if subjects_dir := options.get("subjects_dir"):  # a worker has another folder
         options = options | {"subjects_dir": Path(subjects_dir).expanduser().resolve()}
     shares = share_options(networks, options)
@@ -237,13 +274,18 @@ def _complete(networks: str, options: dict[str, Any]) -> dict[str, dict[str, Any
 
 
 def _read_rows(
-    path: Path, select: Mapping[str, Any], montage: str | Path | None
+    path: Path,
+    select: Mapping[str, Any],
+    montage: str | Path | None,
+    choice: dict[str, Any],
 ) -> list[Row]:
+    def complete(files: InputFiles) -> InputFiles:
+        own = choice | {"events": files.events or choice["events"]}
+        return replace(files, montage=None if files.forward else montage, **own)
+
     rows = read_bids_rows(path.resolve()) if path.is_dir() else read_table(path)
     return [
-        replace(row, files=replace(row.files, montage=montage))
-        if row.files and not row.files.forward
-        else row
+        replace(row, files=row.files and complete(row.files))
         for row in select_rows(rows, select)
     ]
 
@@ -252,7 +294,7 @@ def _open_folder(folder: Path) -> Path:
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Give a folder for the results.")
     if not (folder / _MANIFEST).exists():
-        patterns = ("summary.csv", "links.csv", *BATCH_FILES)
+        patterns = ("summary.csv", *_TABLES.values(), *BATCH_FILES)
         if theirs := [path.name for each in patterns for path in folder.glob(each)]:
             raise FileExistsError(
                 f"{folder} is not the folder of a study, and its {name_some(theirs)} "
@@ -263,11 +305,11 @@ def _open_folder(folder: Path) -> Path:
     return folder
 
 
-def _figures(kind: str, con: Any) -> tuple[Any, Any]:
-    """Return what the summary says of a result, as in `_COLUMNS`."""
-    if kind == "links":
-        return len(con.to_data_frame()), con.converged
-    return None if con.pvalues is None else len(con.to_data_frame()), con.reliability
+def _figures(kind: str, con: Any, table: pd.DataFrame) -> tuple[Any, Any]:
+    """Return what the summary says of a result, as in `RESULT_COLUMNS`."""
+    if kind == "flow":
+        return None if con.pvalues is None else len(table), con.reliability
+    return len(table), con.converged if kind == "links" else con.settings["n_trials"]
 
 
 def _summary(records: list[dict[str, Any]]) -> pd.DataFrame:

@@ -46,16 +46,17 @@ _OPTIONS = (
     "montage",
     "channeldelays",
 )
+# The summary's columns for each kind of result; the first names its file.
+RESULT_COLUMNS = {
+    "links": ("result", "n_links", "converged"),
+    "flow": ("flow_result", "flow_clusters", "flow_reliability"),
+    "contrast": ("contrast_result", "contrast_pairs", "contrast_trials"),
+}
 SUMMARY_COLUMNS = (
-    "row",
-    "outcome",
-    "n_links",
-    "converged",
-    "flow_clusters",
-    "flow_reliability",
+    *("row", "outcome"),
+    *(name for columns in RESULT_COLUMNS.values() for name in columns[1:]),
     "message",
-    "result",
-    "flow_result",
+    *(columns[0] for columns in RESULT_COLUMNS.values()),
 )
 _RANGE = re.compile(
     r"([\d.,]+)\s*(?:hz)?\s*(?:[-\u2010-\u2015\u2212]|to)\s*([\d.,]+)\s*(?:hz)?",
@@ -129,6 +130,27 @@ def select_rows(rows: list[Row], select: Mapping[str, Any]) -> list[Row]:
     if not kept:
         raise ValueError(f"No recording has all of {dict(select)}. Select less.")
     return kept
+
+
+def join_runs(rows: list[Row]) -> list[Row]:
+    """Join the rows that differ only in their recording and their ``run``."""
+    joined: dict[Any, Row] = {}
+    for row in rows:
+        if row.files is None:
+            joined[row.number] = row
+            continue
+        design = tuple((row.design | {"run": ""}).items())
+        key = design, tuple(row.options.items()), replace(row.files, recordings=())
+        first = joined.setdefault(key, row)
+        if first is not row and first.files:
+            recordings = first.files.recordings + row.files.recordings
+            runs = [each.design["run"] for each in (first, row) if "run" in row.design]
+            joined[key] = replace(
+                first,
+                design=first.design | ({"run": "+".join(runs)} if runs else {}),
+                files=replace(first.files, recordings=recordings),
+            )
+    return list(joined.values())
 
 
 def _column(cell: str) -> str:

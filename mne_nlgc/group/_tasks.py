@@ -34,7 +34,7 @@ _INCIDENTAL = ("subjects_dir", "checkpoint", "n_jobs", "verbose")
 _ONE_AT_A_TIME = threading.Lock()
 
 
-_ENDINGS = {"links": "-nlgc.nc", "flow": "-flow.nc"}
+_ENDINGS = {"links": "-nlgc.nc", "flow": "-flow.nc", "contrast": "-contrast.nc"}
 _NAMED_BY = ("subject", "session", "task", "run", "condition", "band")
 
 

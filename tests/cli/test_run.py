@@ -29,12 +29,11 @@ def raw_file(small_study):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    def write(con, files, subjects_dir):
+    def write(con, files, *_):
         files["result"].parent.mkdir(exist_ok=True)
         con.save(files["result"])
 
     monkeypatch.setattr(_run, "write_outputs", write)
-    monkeypatch.setattr(_run, "write_flow", lambda *_: None)
 
 
 def test_demo(cli, head, monkeypatch, tmp_path):
@@ -67,7 +66,7 @@ def test_run_with_the_published_method(cli, raw_file, inputs):
     assert status == 0
     con = read_nlgc("8_rest_raw-nlgc/network-nlgc.nc")
     assert con.method == "em" and con.get_data()[5, 17] > 0.5
-    assert re.search(r"patch05-lh \(\w+\) +patch05-rh", out)
+    assert re.search(r"patch05-lh \(\w+\) +-> +patch05-rh", out)
 
 
 @pytest.mark.usefixtures("no_pictures")
@@ -97,7 +96,7 @@ def test_run_on_chosen_epochs(cli, small_study, inputs):
 
 @pytest.mark.filterwarnings("always:No flow")
 def test_data_too_short_for_a_flow_keep_their_links(cli, raw_file, inputs, monkeypatch):
-    monkeypatch.setattr(_run, "write_outputs", lambda *_: None)
+    monkeypatch.setattr(_run, "find_subjects_dir", lambda *_: None)
     stale = Path("a-flow.csv")
     stale.touch()
     args = "run", raw_file, *inputs, "--tmax", 15, "--split-half", "-o", "a.nc"
