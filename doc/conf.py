@@ -77,7 +77,6 @@ def tutorials_without_data():
         "20_real_eeg": in_folder("motor/S001R07.edf") or has_runs([1], [3, 7]),
         "72_motor_study": in_folder("motor/*.edf")
         or has_runs([1, 2, 3, *range(5, 14)], [3, 7]),
-        "74_rest_and_arithmetic": in_folder("arithmetic/*"),
     }
     return [name for name, found in has_data.items() if not found]
 

@@ -62,7 +62,7 @@ people[0]
 
 movement = [trials.compare("move", "rest") for trials in people]
 result = group.compare_networks(movement)
-fig = result.plot_brain(backend="matplotlib")
+result.plot_brain(backend="matplotlib", show_names=False)
 
 # %%
 # Movement lowers the coupling around the central sulcus, and the power there too.
@@ -126,16 +126,18 @@ for ax, name in zip(axes, table.columns[-2:]):
         ax.fill_between(each.columns, *interval, alpha=0.2)
     ax.axvline(0, color="grey", linewidth=0.6)
     ax.set(xlabel="Time from the cue (s)", ylabel=name)
-axes[0].legend(frameon=False)
+axes[0].legend(frameon=False, loc="upper left")
+plt.show()
 
 # %%
 # What the change of power leaves open
 # ------------------------------------
-# Coupling and power fall at the same places and at the same time. Weaker sources give
-# a smaller coupling even if the connection between them is as it was, because more of
-# what we measure is then noise. So these data show that **there is less coupled beta
-# activity during movement**. They do not show that the connection is weaker, nor which
-# area drives which. A difference that is not ``with_power`` would say more.
+# Coupling and power fall at the same places and at the same time, and both rebound
+# after the movement. Weaker sources give a smaller coupling even if the connection
+# between them is as it was, because more of what we measure is then noise. So these
+# data show that **there is less coupled beta activity during movement**. They do not
+# show that the connection is weaker, nor which area drives which. A difference that is
+# not ``with_power`` would say more.
 #
 # Each pair also picks up its neighbours, and a template head misplaces sources. So read
 # the lines as one area of change on each side, and not as separate pathways.

@@ -46,12 +46,14 @@ _FILES = {
 _N_PRINTED = 25
 # The columns of a table that are printed, if it has them
 _PRINTED: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "strength": ("strength", "{:.2g}".format),
+    "strength": ("strength", lambda value: f"{value:.2g}" if value else ""),
     "pvalue": ("p", "{:.2g}".format),
     "delay_ms": ("delay", "{:.0f} ms".format),
     "peak_freq": ("peak", "{:.0f} Hz".format),
     "kind": ("kind", str),
     "with_power": ("power differs too", lambda true: "yes" if true else "no"),
+    "coupling_pvalue": ("p of coupling", "{:.1g}".format),
+    "direction_pvalue": ("of direction", "{:.1g}".format),
     "confirmed": ("confirmed", lambda true: "yes" if true else "no"),
 }
 
@@ -202,7 +204,7 @@ def print_result(con: Any, confirmed: pd.DataFrame | None = None) -> None:
     }
     for key, (heading, in_words) in _PRINTED.items():
         if key in table:
-            shown[heading] = table[key].map(in_words, na_action="ignore").fillna("")
+            shown[heading] = ["" if pd.isna(v) else in_words(v) for v in table[key]]
     print_table(pd.DataFrame(shown))
 
 

@@ -37,7 +37,7 @@ from ._table import (
 from ._tasks import describe_options, plan_tasks, run_tasks
 
 _MANIFEST = "study.json"
-_TABLES = {"links": "links.csv", "contrast": "contrasts.csv"}  # of all recordings
+_TABLES = {"links": "links.csv", "contrast": "each-contrast.csv"}
 _COUNTS = ("n_links", "flow_clusters", "contrast_pairs", "contrast_trials")
 _DTYPES = dict.fromkeys(_COUNTS, "Int64") | {"converged": "boolean"}
 # What mne-nlgc batch makes of the results
@@ -76,7 +76,7 @@ def run_study(
         :ref:`study-table`. Or the top folder of a data set: see :ref:`study-bids`.
     output : path-like
         The folder for the results, ``summary.csv``, and ``links.csv`` or
-        ``contrasts.csv``. The tables are written anew; results of other settings stay.
+        ``each-contrast.csv``. The tables are written anew; other results stay.
     networks : "links" | "flow" | "both" | None
         Whether to run :func:`~mne_nlgc.compute_nlgc`, :func:`~mne_nlgc.compute_flow`,
         or both. With both, a row that has links and no flow has not failed, and its

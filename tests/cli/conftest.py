@@ -1,3 +1,5 @@
+from functools import wraps
+
 import pytest
 from matplotlib.figure import Figure
 
@@ -9,11 +11,14 @@ def cli(capsys, monkeypatch, tmp_path):
     """Run a command in an empty folder; return its status, output and errors."""
     monkeypatch.chdir(tmp_path)
     savefig = Figure.savefig
-    monkeypatch.setattr(  # small pictures are quicker to write
-        Figure,
-        "savefig",
-        lambda *args, **kwargs: savefig(*args, **kwargs | {"dpi": 40}),
-    )
+
+    @wraps(savefig)
+    def save_small(*args, **kwargs):
+        """Small pictures are quicker to write. A report sizes its own."""
+        own = kwargs.get("format") == "png"
+        return savefig(*args, **kwargs | ({"dpi": 40} if own else {}))
+
+    monkeypatch.setattr(Figure, "savefig", save_small)
 
     def run(*args):
         capsys.readouterr()

@@ -44,7 +44,7 @@ def no_brains(monkeypatch):
     """They are slow to draw."""
     monkeypatch.setattr("mne_nlgc.diagnostics._report._brain", lambda *_: ())
     monkeypatch.setattr("mne_nlgc._cli._run.find_subjects_dir", lambda *_: None)
-    monkeypatch.setattr("mne_nlgc._cli._means.have_cortices", lambda *_: False)
+    monkeypatch.setattr("mne_nlgc._cli._means.find_subjects_dir", lambda *_: None)
 
 
 @pytest.fixture

@@ -183,7 +183,7 @@ def test_refusals(small_study, tmp_path):
     table = small_study / "study.csv"
     with pytest.raises(TypeError, match="no option 'ordr'"):
         run_study(table, tmp_path, ordr=2)
-    with pytest.raises(TypeError, match="no option 'order' when networks is 'flow'"):
+    with pytest.raises(TypeError, match="no option 'order' for flow"):
         run_study(table, tmp_path, networks="flow", order=2)
     with pytest.raises(FileNotFoundError, match="has no study.json"):
         read_study(tmp_path)
