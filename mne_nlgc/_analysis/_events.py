@@ -54,7 +54,8 @@ def compute_contrast(
         raise ValueError("A contrast needs trials. Give an epoch: its start and end.")
     test = {k: options[k] for k in ("n_permutations", "random_state") if k in options}
     shared = {k: options[k] for k in ("channel_delays", "verbose") if k in options}
-    flow = compute_flow(insts, forward, noise_cov, **options | {"n_permutations": 0})
+    options["n_permutations"] = 0
+    flow = compute_flow(insts, forward, noise_cov, **options)
     trials = flow.apply(insts, measure=measure, **shared)
     try:
         result = trials.compare(*map(list, contrast), pairs=pairs, **test)

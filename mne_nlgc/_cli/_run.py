@@ -60,7 +60,8 @@ def execute(args: Namespace) -> int:
         "error"
     )
     # Each is written before anything is printed: a closed pipe must not cost a result.
-    results, subjects_dir = [], None
+    results: list[tuple[Any, Any]] = []
+    subjects_dir = None
     for kind, own in shares.items():
         if results:
             con = _add_network(inputs, kind, own)

@@ -280,7 +280,7 @@ def _read_rows(
     choice: dict[str, Any],
 ) -> list[Row]:
     def complete(files: InputFiles) -> InputFiles:
-        own = choice | {"events": files.events or choice["events"]}
+        own: dict[str, Any] = choice | {"events": files.events or choice["events"]}
         return replace(files, montage=None if files.forward else montage, **own)
 
     rows = read_bids_rows(path.resolve()) if path.is_dir() else read_table(path)
