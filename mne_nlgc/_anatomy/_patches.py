@@ -66,6 +66,8 @@ class Patches:
     rest : tuple of ndarray of int
         In a result, the sources of the further patches that filled the cortex for the
         fit. They are no nodes.
+    rest_places : ndarray, shape (n_rest, 4) | None
+        Their ``positions``, and last their ``radii``.
     """
 
     names: tuple[str, ...]
@@ -85,6 +87,7 @@ class Patches:
     source_vertices: tuple[np.ndarray, ...] | None = None
     n_vertices: tuple[int, ...] | None = None
     rest: tuple[np.ndarray, ...] = ()
+    rest_places: np.ndarray | None = None
 
     @cached_property
     def labels(self) -> list[mne.Label | mne.BiHemiLabel] | None:

@@ -46,9 +46,6 @@ def lay_out_patches(
     sources = np.vstack([hemi["rr"][hemi["vertno"]] for hemi in src])
     offsets = (sources[own] - center for own, center in zip(members, positions))
     radii = np.array([np.linalg.norm(own) / np.sqrt(len(own)) for own in offsets])
-    if src[0]["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
-        to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
-        positions = positions @ to_mri[:3, :3].T + to_mri[:3, 3]
     return Patches(
         names=_unique([region.name for region in regions]),
         members=members,
@@ -60,12 +57,20 @@ def lay_out_patches(
         subject=src[0].get("subject_his_id"),
         hemis=tuple(HEMIS[region.hemi] for region in regions),
         centers=np.array([region.center for region in regions]),
-        positions=positions,
+        positions=in_mri_frame(forward, positions),
         radii=radii,
         vertices=vertices,
         source_vertices=tuple(np.array(hemi["vertno"], dtype=int) for hemi in src),
         n_vertices=tuple(int(hemi["np"]) for hemi in src),
     )
+
+
+def in_mri_frame(forward: mne.Forward, points: np.ndarray) -> np.ndarray:
+    """Return points of the forward model's source space in MRI coordinates."""
+    if forward["src"][0]["coord_frame"] != mne.io.constants.FIFF.FIFFV_COORD_HEAD:
+        return points
+    to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
+    return points @ to_mri[:3, :3].T + to_mri[:3, 3]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._anatomy._regions import in_mri_frame
 from .._anatomy._voronoi import fill_regions
 from .._utils._logging import logger, warn
 from ._pipeline import Prepared
@@ -21,11 +22,18 @@ def fill_cortex(prepared: Prepared) -> Prepared:
     groups += [n_left + group for group in fill_regions(right, taken[n_left:])]
     recording = prepared.recording
     rest = tuple(group for group in groups if recording.gain[:, group].any())
-    if rest:
-        logger.info(f"Modelling the rest of the cortex too, as {len(rest)} patches")
+    if not rest:
+        return prepared
+    logger.info(f"Modelling the rest of the cortex too, as {len(rest)} patches")
+    sources = np.vstack([hemi["rr"][hemi["vertno"]] for hemi in (left, right)])
+    sources = in_mri_frame(prepared.forward, sources)
+    places = [
+        [*sources[own].mean(axis=0), sources[own].var(axis=0).sum() ** 0.5]
+        for own in rest
+    ]
     return replace(
         prepared,
-        patches=replace(prepared.patches, rest=rest),
+        patches=replace(prepared.patches, rest=rest, rest_places=np.array(places)),
         recording=replace(
             recording, members=recording.members + rest, n_rest=len(rest)
         ),

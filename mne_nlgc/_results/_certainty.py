@@ -1,12 +1,14 @@
 """The tables of a fit's signals and links, with how sure their places are."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._anatomy._patches import Patches
 from .._core._model import LatentModel, NetworkFit
+from .._core._rest import with_rest
 
 
 def signal_table(
@@ -86,6 +88,7 @@ def _end_columns(fit: NetworkFit, patches: Patches) -> dict[str, np.ndarray]:
     values = np.full((2, len(names), *fit.strength.shape), np.nan)
     signals = np.full((2, *fit.strength.shape), -1)
     shown = (fit.strength != 0) | (False if fit.undirected is None else fit.undirected)
+    fit = replace(fit, model=with_rest(fit.model))  # a source may lie outside the nodes
     for link in np.argwhere(shown):
         signals[:, *link] = _end_signals(fit, *link)
         for end, probability in enumerate(end_probabilities(fit, *link)):
@@ -103,9 +106,12 @@ def _position(probability: np.ndarray, patches: Patches) -> np.ndarray:
     """Return a source's mean position, and its root mean square distance from that."""
     if patches.positions is None:
         return np.full(4, np.nan)
-    mean = np.average(patches.positions, axis=0, weights=probability)
-    within = np.nan if patches.radii is None else patches.radii**2
-    squares = np.sum((patches.positions - mean) ** 2, axis=1) + within
+    radii = np.full(len(patches), np.nan) if patches.radii is None else patches.radii
+    places = np.column_stack([patches.positions, radii])
+    if patches.rest_places is not None:
+        places = np.vstack([places, patches.rest_places])[: len(probability)]
+    mean = np.average(places[:, :3], axis=0, weights=probability)
+    squares = np.sum((places[:, :3] - mean) ** 2, axis=1) + places[:, 3] ** 2
     return np.append(mean, np.sqrt(np.average(squares, weights=probability)))
 
 

@@ -1,5 +1,7 @@
 """A few labels choose what is reported, and the whole cortex is modelled."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -48,6 +50,19 @@ def test_one_node_a_label_and_the_other_signals_stay_in_the_model(con, tmp_path)
     again = mne_nlgc.read_nlgc(tmp_path / "few.nc")
     assert again.signals_to_data_frame().equals(signals)
     assert_array_equal(again.patches.rest[5], con.patches.rest[5])
+
+
+def test_a_source_that_may_lie_outside_has_the_larger_error(con, head):
+    model, everywhere = con.model, mne_nlgc.make_patches(head.forward).positions
+    elsewhere = np.zeros_like(model.rest_probability)
+    elsewhere[:, 0] = 1  # patch 1 of the grid
+    model = replace(model, rest_probability=elsewhere)
+    fit = replace(con.fit, model=model)
+    unsure = mne_nlgc.NLGCConnectivity(fit, con.patches, settings=con.settings)
+    row, sure = unsure.to_data_frame().iloc[0], con.to_data_frame().iloc[0]
+    place = row[["source_x_mm", "source_y_mm", "source_z_mm"]].astype(float)
+    assert_allclose(place, 1e3 * everywhere[[1, 3]].mean(axis=0), atol=8)
+    assert row["source_error_mm"] > sure["source_error_mm"] + 5
 
 
 def test_activity_is_that_of_the_whole_cortex(con, inputs):
