@@ -47,7 +47,7 @@ def add_network(
     top, bottom = views[:n_columns], views[-n_columns:]
     if look.title is not None:
         top[(len(top) - 1) // 2].write("title", look.title, (0.5, 0.98), 22)
-    key = ["no head: direction unknown"] * bool(len(graph.pairs))
+    key = ["no arrowhead: direction unknown"] * bool(len(graph.pairs))
     key += [DOUBT_TEXT] * bool(drawing.doubtful.any())
     key += [f"blue: {HALO_TEXT}"] * bool(drawing.errors(graph.drawable(hemis)))
     notes = "\n".join([*graph.brain_notes(hemis), "; ".join(key).capitalize()]).strip()

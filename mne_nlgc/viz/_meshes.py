@@ -27,7 +27,7 @@ def curve(ends: np.ndarray, centre: np.ndarray) -> np.ndarray:
     bow = max(0.2 * length, 10.0, 28 - length)  # a short link needs room for its head
     way = outward + 0.6 * np.cross(along, outward)
     if length < 25:  # and must not hide it from above, the usual view
-        way = 0.4 * outward + np.cross(along, (0, 0, 1))
+        way = 0.6 * outward + 1.6 * np.cross(along, (0, 0, 1))
     control = middle + bow * way
     return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * stop
 

@@ -123,4 +123,5 @@ def _aim(plotter: Any, rows: Rows) -> None:
         renderer.view_vector(towards, viewup=up, render=False)
         # Not a zoom, which would stay in force for the views that the user asks for
         renderer.camera.Dolly(1.15)
+        renderer.camera.SetWindowCenter(0, -0.12)  # to leave room for the key below
         renderer.reset_camera_clipping_range()
