@@ -185,7 +185,9 @@ def _frequency_scale(graph: Graph, look: Look, top: float) -> Scale:
 
 def _node_scale(graph: Graph, look: Look) -> Scale | None:
     if graph.decibels is not None:
-        values, cmap, label = graph.decibels, "BrBG_r", "Change of power (dB)"
+        values, label = graph.decibels, "Change of power (dB)"
+        # Without the darkest ends, on which no line could be seen
+        cmap: Any = ListedColormap(mpl.colormaps["PRGn"](np.linspace(0.18, 0.82, 255)))
         fixed = _DECIBELS
     elif graph.net is not None:
         values, cmap = graph.net.sum(axis=1), "RdBu_r"
