@@ -60,7 +60,6 @@ def analyse_part(cap, raw, trial=None, **options):
     "options",
     [
         {"trial": 0.16},
-        {"trial": 0.24},
         {"tmax": 11},
         {"fmin": 8, "fmax": 10},
         {"picks": ["Cz", "Pz", "C3"]},
@@ -73,6 +72,12 @@ def test_poor_recording_gives_no_false_link(cap, slow, options):
     assert links_of(con.fit) <= LINK
     assert links_of(con.fit) or "would help" in repr(con) or "Remove" in repr(con)
     assert np.isfinite(con.deviance).all() and np.isfinite(con.model.coefs).all()
+
+
+def test_link_slower_than_half_a_trial_gets_no_arrow(cap, slow):
+    with pytest.warns(RuntimeWarning, match="without direction.*order="):
+        con = analyse_part(cap, slow.inst, trial=0.24)
+    assert not links_of(con.fit) and con.undirected[5, 17]
 
 
 @pytest.mark.parametrize(

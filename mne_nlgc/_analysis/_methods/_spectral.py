@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from ..._core import _background, lagged, spectral
-from ..._core._model import LatentModel, NetworkFit, Recording
+from ..._core._model import LatentModel, NetworkFit, Recording, Withheld
 from ..._core._wiener import wiener_signals
+from ..._core._windows import window_length
 from ..._core.runtime._runner import Runner
 from ..._prepare._pipeline import DataRequirements, Prepared
 from ..._results._nlgc import NLGCConnectivity
@@ -18,6 +19,7 @@ from ..._utils._checks import (
     check_probability,
     check_seed,
 )
+from ..._utils._logging import warn
 from ..._utils._wording import count
 from ._base import LatentMethod, modes_phrase, order_phrase
 
@@ -72,6 +74,8 @@ class Spectral(LatentMethod):
             lag_alpha=self.lag_alpha,
         )
         fit = _background.fit_network(recording, options, runner)
+        if self.order == "auto":
+            fit = _doubt_short_trials(fit, recording)
         if not self.n_resamples:
             return fit
         return _background.with_resamples(
@@ -130,3 +134,25 @@ class Spectral(LatentMethod):
                 f"The links were sought again in {count(self.n_resamples, 'resample')}."
             )
         return sentences
+
+
+def _doubt_short_trials(fit: NetworkFit, recording: Recording) -> NetworkFit:
+    """Take the arrows off the links, if a slow link could have turned round."""
+    needed, links = 2 * lagged.longest_lag(recording.sfreq), fit.strength > 0
+    if not links.any() or window_length(recording, needed) >= needed:
+        return fit
+    warn(
+        f"The trials are shorter than {needed} samples at the model's rate. A delay of "
+        "over half a trial looks like a shorter one the other way, so the links are "
+        "reported without direction. Use longer trials, or state the longest delay in "
+        "samples with order=."
+    )
+    assert fit.undirected is not None
+    source, target = np.argwhere(links)[fit.deviance[links].argmax()].tolist()
+    return replace(
+        fit,
+        strength=0 * fit.strength,
+        sign=0 * fit.sign,
+        undirected=fit.undirected | links | links.T,
+        withheld=Withheld(source=source, target=target, reason="direction"),
+    )

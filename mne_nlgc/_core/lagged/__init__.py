@@ -1,6 +1,6 @@
 """Links against a free background, from the imaginary part of the cross-spectrum."""
 
-from ._imaginary import ImaginaryPart, can_fit, imaginary_part
+from ._imaginary import ImaginaryPart, can_fit, imaginary_part, longest_lag
 from ._links import DIRECTION_ALPHA, MIN_SUPPORT, refit_without, report_links
 from ._sources import find_sources
 
@@ -11,6 +11,7 @@ __all__ = [
     "can_fit",
     "find_sources",
     "imaginary_part",
+    "longest_lag",
     "refit_without",
     "report_links",
 ]

@@ -56,7 +56,7 @@ def report_links(
     candidates = sources.pairs(imaginary.whitener)
     gains = _deviances(imaginary, sources.fields, candidates)
     # The same data chose the fields. A source's couplings share the price of that.
-    price = gains * (sources.inflation * sources.optimism / gains.sum(axis=0))
+    price = gains * (sources.optimism / gains.sum(axis=0))
     gains = (gains - price - price.T).clip(1e-9) * candidates
     dof = DOF_PER_FREQ * len(windows.bins)
 
@@ -77,8 +77,6 @@ def report_links(
     placed = (support >= MIN_SUPPORT) & (patches[:, None] != patches)
     needed = stats.norm.isf(DIRECTION_ALPHA / max(coupled.sum(), 1))
     directed = coupled & placed & (tests.score >= needed)
-    # A delay of over half a window looks like a shorter one the other way.
-    directed &= windows.length >= 2 * longest_lag(sfreq)
 
     # A pair of patches keeps its best arrow, or else its best coupling.
     shown = (coupled & (tests.score >= 0)) | (candidates & ~significant)

@@ -15,12 +15,10 @@ N_STEPS, N_LEARNT = 15, 6
 LEARNT_SHARE = 0.9
 #: Principal fields that span a patch, and patches that are weighed in full.
 N_FIELDS, N_RIVALS = 8, 10
-#: Prior log odds that a source is one dipole, and not a mixture of its patch.
-FOCAL = 1.0
 #: A field's power outside its source over that inside. No head model is exact.
 LOOSENESS = np.array([1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1, 10])
 #: Errors of single sensors in that part, beside the strongest field of the cortex.
-ROUGHNESS = 0.2
+ROUGHNESS = 0.4
 _OUTSIDE = (LOOSENESS / (1 + LOOSENESS))[:, None]
 
 
@@ -49,6 +47,8 @@ class Place:
 
 class FieldPrior:
     """A mixture of Gaussian priors over fields, learnt from the real cross-spectrum.
+
+    A source is as likely to be one dipole as a mixture of its patch's fields.
 
     Attributes
     ----------
@@ -95,7 +95,7 @@ class FieldPrior:
 
         mixtures, weights = likelihood.of_mixtures(modes[rivals], slice(None))
         singles, amplitudes = likelihood.of_dipoles(dipoles)
-        singles += FOCAL - np.log(sizes).repeat(sizes)[:, None]
+        singles -= np.log(sizes).repeat(sizes)[:, None]
         patches = np.append(rivals, rivals.repeat(sizes))
         joint = np.vstack([mixtures, singles]) + self._log_odds[patches, None]
         posterior = softmax(joint)
@@ -104,7 +104,7 @@ class FieldPrior:
         inside += (of_singles * amplitudes).T @ dipoles
         by_level = posterior.sum(axis=0)
         field = self._spread * (axes @ likelihood.mean(inside, by_level))
-        evidence = logsumexp(joint) - np.log(len(LOOSENESS) * (1 + np.exp(FOCAL)))
+        evidence = logsumexp(joint) - np.log(2 * len(LOOSENESS))
         precision = float(field @ information @ field)
         optimism = 2 * (pull @ field - evidence) - precision
         # The coupling's own test pays for the field's size, and the FDR for its patch.

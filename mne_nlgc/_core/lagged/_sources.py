@@ -22,14 +22,14 @@ from ._placement import FieldPrior, Place
 N_FIELDS = 2
 #: Standard deviations by which a pair must stand out, between patches and then between
 #: placed sources.
-MARGIN, PLACED_MARGIN = 2.75, 2.2
+MARGIN, PLACED_MARGIN = 2.4, 1.9
 #: A patch's penalty grows with this power of its faintness in the real part.
 FAINT = 0.03
 #: Real sources overlap so much that further steps drift, and find no more known links.
 N_STEPS = 2
 #: The squared z-score that a coupling may count for when a field is placed. Beyond
 #: this, errors of the head model would decide between the patches.
-MAX_EVIDENCE = 600.0
+MAX_EVIDENCE = 300.0
 #: The resemblance at which two terms are as likely one source as two, and its spread.
 ALIKE, ALIKE_SPREAD = 0.45, 0.1
 #: The cosine above which two placed fields are one source; less within one patch.

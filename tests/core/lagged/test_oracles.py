@@ -44,7 +44,7 @@ def test_place_is_the_posterior_of_a_dense_gaussian_mixture():
     anywhere = head.background + _placement.ROUGHNESS
     rows = []
     for patch, own in enumerate(MEMBERS):
-        focal = _placement.FOCAL - np.log(2)
+        focal = -np.log(2)
         for modes, odds in [
             (prior.modes[patch], 0),
             *((dipoles[:, [k]], focal) for k in own),
