@@ -246,7 +246,7 @@ class NetworkFit:
     strength : ndarray
         Youden's J of each detected link, and 0 elsewhere.
     sign : ndarray of int
-        1 for a facilitative link, -1 for a suppressive one, 0 for none.
+        Of the sum of each link's coefficients, and 0 for no link.
     deviance : ndarray
         Of the full model against the one without the link; 0 where not tested. Against
         a free background it is that of the pair's coupling, in either direction.

@@ -50,7 +50,7 @@ def detect_links(
 
 
 def link_sign(net: np.ndarray) -> np.ndarray:
-    """Return 1 for a facilitative link and -1 for a suppressive one.
+    """Return the sign of each link, as 1 or -1.
 
     The last two axes of ``net`` hold a link's coefficients, summed over lags, between
     the signals of its two patches. The largest of them decides.

@@ -1,6 +1,6 @@
 """The result file: a netCDF file of mne-connectivity, with one more group.
 
-The manual's page on results describes the format.
+The manual's page on files describes the format.
 """
 
 import json

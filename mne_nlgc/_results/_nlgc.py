@@ -125,7 +125,7 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
 
     @property
     def sign(self) -> np.ndarray:
-        """1 for a facilitative link, -1 for a suppressive one, and 0 for none."""
+        """The sign of the sum of each link's coefficients, and 0 for no link."""
         return self.fit.sign.copy()
 
     @property
