@@ -14,14 +14,14 @@ from .._core._rest import with_rest
 from .._core._wiener import signal_currents
 from .._core.flow import Filters, patch_signals
 from .._core.runtime._threads import single_thread
-from .._prepare._as_fitted import prepare_as_fitted
-from .._prepare._other import trial_selection
+from .._prepare._as_fitted import prepare_as_fitted, trial_selection
 from .._prepare._segments import Instance
 from .._prepare._settings import Settings
 from .._results._confirm import need_filters
 from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_link, check_type
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level, warn
 from .._utils._wording import count
 from ._methods import NLGC_METHODS, LatentMethod, recall_method
@@ -97,6 +97,7 @@ class SourceActivity:
         )
 
 
+@fill_doc
 def compute_source_activity(
     con: NLGCConnectivity | FlowConnectivity,
     inst: Instance | Sequence[Instance] | ArrayLike,
@@ -131,8 +132,7 @@ def compute_source_activity(
         A link ``(source, target)``, by index or name. The model is fitted to ``inst``
         again without it, and gives the activity in place of the full model. This
         changes nothing in a fit against a free background, and a warning says so.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(verbose)s
 
     Returns
     -------

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._anatomy._patches import Patches
 from .._core.flow import flow_freqs, measure_flow, split_half_correlation
+from .._prepare._as_fitted import head_position
 from .._prepare._band import select_freqs
 from .._prepare._delays import ChannelDelays
-from .._prepare._other import head_position
 from .._prepare._pipeline import DataRequirements, prepare
 from .._prepare._rest import fill_cortex
 from .._prepare._segments import Instance, as_list
@@ -23,7 +23,9 @@ from .._utils._checks import (
     check_memory,
     check_number,
     check_seed,
+    options_of,
 )
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger, warn
 from .._utils._runner import check_running, make_runner
 
@@ -33,6 +35,7 @@ _MIN_SAMPLES = 500
 _BYTES_A_VALUE = 40  # of the spectrum, with its share of the test and of the copies
 
 
+@fill_doc
 def compute_flow(
     inst: Instance | Sequence[Instance],
     forward: mne.Forward | None = None,
@@ -66,15 +69,8 @@ def compute_flow(
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs | list
-        The recording, or several with the same head position.
-    forward : mne.Forward | None
-        A forward model on a cortical surface. None takes the template head.
-    noise_cov : mne.Covariance | None
-        The covariance of the sensor noise. None takes an ad hoc one.
-    patches : str | list of mne.Label | Patches
-        The nodes: ``"ico0"``, ``"ico1"`` or ``"ico2"`` for 24, 84 or 324 patches,
-        labels, or the result of :func:`make_patches`.
+    %(analysis_inputs)s
+    %(patches)s
     whole_cortex : bool
         Whether cortex outside the patches is modelled too, though not reported. False
         states that nothing else is active; if something is, it makes false flow.
@@ -95,11 +91,8 @@ def compute_flow(
     split_half : bool
         Whether to analyse each half of the data too, which about doubles the time. The
         result's ``reliability`` is then the correlation of the two halves' flows.
-    n_jobs : int | None
-        Workers that share the pairs and their test, -1 for all cores. None follows
-        :class:`joblib.parallel_config`. The result does not depend on it.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(n_jobs)s
+    %(verbose)s
 
     Returns
     -------
@@ -115,8 +108,7 @@ def compute_flow(
     ----------
     * Geweke (1982). Measurement of linear dependence and feedback between multiple time
       series. Journal of the American Statistical Association 77, 304-313.
-    * Winkler et al. (2016). Validity of time reversal for testing Granger causality.
-      IEEE Transactions on Signal Processing 64, 2746-2760.
+    %(winkler_2016)s
 
     Examples
     --------
@@ -125,6 +117,7 @@ def compute_flow(
        source_index  target_index
     0             5            17
     """
+    options = options_of(prepare, locals())
     with log_level(verbose):
         check_running(n_jobs)
         n_permutations = check_int("n_permutations", n_permutations, 0)
@@ -136,24 +129,11 @@ def compute_flow(
                 f"No p-value can fall below {1 / (n_permutations + 1):.2g} with "
                 f"{n_permutations=}. Use 999, or 0 for no test."
             )
-        prepared = prepare(
-            inst,
-            forward,
-            noise_cov,
-            patches=patches,
-            sfreq=_choose_rate(inst, fmin, fmax, sfreq),
-            picks=picks,
-            rank=rank,
-            tmin=tmin,
-            tmax=tmax,
-            remove_evoked=remove_evoked,
-            remove_artefacts=remove_artefacts,
-            channel_delays=channel_delays,
-            subjects_dir=subjects_dir,
-            requirements=DataRequirements(
-                n_samples=lambda n_dims: _MIN_SAMPLES * (1 + split_half)
-            ),
-        )
+        # The spectrum covers all frequencies, whichever of them make up the band.
+        rate = _choose_rate(inst, fmin, fmax, sfreq)
+        options |= {"fmin": None, "fmax": None, "sfreq": rate}
+        needs = DataRequirements(n_samples=lambda _: _MIN_SAMPLES * (1 + split_half))
+        prepared = prepare(inst, forward, noise_cov, requirements=needs, **options)
         if whole_cortex:
             prepared = fill_cortex(prepared)
         recording, runner = prepared.recording, make_runner(n_jobs)

@@ -15,12 +15,14 @@ from .._prepare._pipeline import prepare, prepare_inputs
 from .._prepare._rest import fill_cortex, warn_of_rest
 from .._prepare._segments import Instance
 from .._results._nlgc import NLGCConnectivity
-from .._utils._checks import check_choice
+from .._utils._checks import check_choice, options_of
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level
 from .._utils._runner import check_running
 from ._methods import choose_method
 
 
+@fill_doc
 def compute_nlgc(
     inst: Instance | Sequence[Instance],
     forward: mne.Forward | None = None,
@@ -63,23 +65,11 @@ def compute_nlgc(
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs | mne.Evoked | list
-        The recording, which need not be preloaded. A list of recordings with one head
-        position is pooled. Spans annotated as bad are left out, and no lag crosses a
-        gap, a join between runs or the end of a trial. An Evoked gives a warning.
-    forward : mne.Forward | None
-        On a surface source space, with free or fixed orientations. Currents are taken
-        normal to the cortex. None takes the head of :func:`fit_template_head`, and
-        leaves out channels that are not on the scalp, flat spans and slow drift.
-    noise_cov : mne.Covariance | None
-        Of the sensor noise, as from an empty room. None takes
-        :func:`mne.make_ad_hoc_cov`, which suits EEG.
+    %(analysis_inputs)s
     method : "spectral" | "em"
         ``"spectral"`` fits the pass band only, and allows for sources that fit no patch
         exactly. ``"em"`` is the published procedure.
-    patches : str | list of mne.Label | Patches
-        The nodes: ``"ico0"``, ``"ico1"`` or ``"ico2"`` for 24, 84 or 324 patches,
-        labels, or the result of :func:`make_patches`.
+    %(patches)s
     whole_cortex : bool
         Whether cortex outside the patches is modelled too, though not reported. False
         states that nothing else is active; if something is, it makes false links. The
@@ -159,11 +149,8 @@ def compute_nlgc(
     checkpoint : path-like | None
         A folder in which finished steps are kept. The same call then resumes where it
         was stopped; other data or settings start afresh.
-    n_jobs : int | None
-        Workers for searches, reduced fits and resamples, -1 for all cores. None follows
-        :class:`joblib.parallel_config`. The result does not depend on it.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(n_jobs)s
+    %(verbose)s
 
     Returns
     -------
@@ -179,11 +166,8 @@ def compute_nlgc(
 
     References
     ----------
-    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
-      application to MEG directional functional connectivity analysis. NeuroImage.
-      https://doi.org/10.1016/j.neuroimage.2022.119496
-    * Winkler et al. (2016). Validity of time reversal for testing Granger causality.
-      IEEE Transactions on Signal Processing 64, 2746-2760.
+    %(soleimani_2022)s
+    %(winkler_2016)s
 
     Examples
     --------
@@ -192,41 +176,13 @@ def compute_nlgc(
        source_index  target_index
     0             5            17
     """
+    arguments = dict(locals())
     with log_level(verbose):
         check_running(n_jobs, checkpoint)
         whole_cortex = check_choice("whole_cortex", whole_cortex, (True, False))
-        chosen = choose_method(
-            method,
-            order=order,
-            fdr=fdr,
-            background=background,
-            lag_alpha=lag_alpha,
-            n_resamples=n_resamples,
-            random_state=random_state,
-            loadings=loadings,
-            penalty=penalty,
-            penalty_norm=penalty_norm,
-            innovations=innovations,
-        )
-        prepared = prepare(
-            inst,
-            forward,
-            noise_cov,
-            patches=patches,
-            n_eigenmodes=n_eigenmodes,
-            fmin=fmin,
-            fmax=fmax,
-            sfreq=sfreq,
-            picks=picks,
-            rank=rank,
-            tmin=tmin,
-            tmax=tmax,
-            remove_evoked=remove_evoked,
-            remove_artefacts=remove_artefacts,
-            channel_delays=channel_delays,
-            subjects_dir=subjects_dir,
-            requirements=chosen.requirements,
-        )
+        chosen = choose_method(**arguments)
+        needs, options = chosen.requirements, options_of(prepare, arguments)
+        prepared = prepare(inst, forward, noise_cov, requirements=needs, **options)
         if whole_cortex and chosen.models_rest:
             prepared = fill_cortex(prepared)
         elif whole_cortex:
@@ -234,6 +190,7 @@ def compute_nlgc(
         return chosen.run(prepared, n_jobs, checkpoint)
 
 
+@fill_doc
 def compute_nlgc_array(
     data: ArrayLike | Sequence[ArrayLike],
     gain: ArrayLike,
@@ -306,10 +263,8 @@ def compute_nlgc_array(
         The options of ``"em"``, as in :func:`compute_nlgc`.
     checkpoint : path-like | None
         A folder in which finished steps are kept, so that the same call resumes.
-    n_jobs : int | None
-        Workers, -1 for all cores. None follows :class:`joblib.parallel_config`.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(n_jobs)s
+    %(verbose)s
 
     Returns
     -------
@@ -319,9 +274,7 @@ def compute_nlgc_array(
 
     References
     ----------
-    * Soleimani et al. (2022). NLGC: Network localized Granger causality with
-      application to MEG directional functional connectivity analysis. NeuroImage.
-      https://doi.org/10.1016/j.neuroimage.2022.119496
+    %(soleimani_2022)s
 
     Examples
     --------
@@ -335,21 +288,10 @@ def compute_nlgc_array(
     >>> np.argwhere(con.get_data("dense"))
     array([[0, 1]])
     """
+    arguments = dict(locals())
     with log_level(verbose):
         check_running(n_jobs, checkpoint)
-        chosen = choose_method(
-            method,
-            order=order,
-            fdr=fdr,
-            background=background,
-            lag_alpha=lag_alpha,
-            n_resamples=n_resamples,
-            random_state=random_state,
-            loadings=loadings,
-            penalty=penalty,
-            penalty_norm=penalty_norm,
-            innovations=innovations,
-        )
+        chosen = choose_method(**arguments)
         inputs = array_inputs(
             data,
             gain,

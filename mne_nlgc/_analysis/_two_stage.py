@@ -11,6 +11,7 @@ from .._prepare._delays import ChannelDelays
 from .._prepare._pipeline import prepare
 from .._prepare._segments import Instance
 from .._results._nlgc import NLGCConnectivity
+from .._utils._checks import options_of
 from .._utils._docs import fill_doc
 from .._utils._logging import log_level
 from .._utils._runner import check_running
@@ -52,19 +53,12 @@ def compute_two_stage_gc(
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs | mne.Evoked | list
-        The recording, as in :func:`compute_nlgc`.
-    forward : mne.Forward | None
-        On a surface source space. Currents are taken normal to the cortex. None takes
-        the template head, as in :func:`compute_nlgc`.
-    noise_cov : mne.Covariance | None
-        Of the sensor noise. None takes :func:`mne.make_ad_hoc_cov`.
+    %(analysis_inputs)s
     inverse : "mne" | "dspm" | "champagne"
         The first stage: :func:`mne.minimum_norm.apply_inverse` for the first two, and
         :func:`mne.inverse_sparse.gamma_map` for Champagne. It covers the sources of
         the patches, without depth weighting.
-    patches : str | list of mne.Label | Patches
-        The nodes, as in :func:`compute_nlgc`.
+    %(patches)s
     n_eigenmodes : int | float | None
         Signals for each patch: the leading principal components of its estimated
         currents. A fraction takes as many as :func:`compute_nlgc` would; None takes 1.
@@ -107,28 +101,10 @@ def compute_two_stage_gc(
     >>> print(two_stage.get_data("dense")[5, 17] > 0)
     True
     """
+    arguments = dict(locals())
     with log_level(verbose):
         check_running(n_jobs)
-        method = TwoStage(
-            order=order, fdr=fdr, inverse=inverse, snr=snr, penalty=penalty
-        ).checked()
-        prepared = prepare(
-            inst,
-            forward,
-            noise_cov,
-            patches=patches,
-            n_eigenmodes=n_eigenmodes,
-            fmin=fmin,
-            fmax=fmax,
-            sfreq=sfreq,
-            picks=picks,
-            rank=rank,
-            tmin=tmin,
-            tmax=tmax,
-            remove_evoked=remove_evoked,
-            remove_artefacts=remove_artefacts,
-            channel_delays=channel_delays,
-            subjects_dir=subjects_dir,
-            requirements=method.requirements,
-        )
+        method = TwoStage(**options_of(TwoStage, arguments)).checked()
+        needs, options = method.requirements, options_of(prepare, arguments)
+        prepared = prepare(inst, forward, noise_cov, requirements=needs, **options)
         return method.run(prepared, n_jobs)

@@ -73,12 +73,7 @@ def solve_layers(meshes: Sequence[Mesh], grade: int) -> mne.bem.ConductorModel:
 class Conductor:
     """The template's model for EEG, or the single layer that is enough for MEG.
 
-    Attributes
-    ----------
-    description : str
-        Where its surfaces come from.
-    key : str
-        Differs between models.
+    ``description`` says where its surfaces come from; ``key`` differs between models.
     """
 
     def __init__(self, eeg: bool) -> None:

@@ -29,6 +29,11 @@ def builtin_montage(name: str) -> mne.channels.DigMontage | None:
     return None
 
 
+def eeg_channels(info: mne.Info) -> list[dict]:
+    """Return the entries of ``info["chs"]`` that are EEG, bad ones too."""
+    return [info["chs"][row] for row in mne.pick_types(info, eeg=True, exclude=())]
+
+
 def head_positions(montage: mne.channels.DigMontage) -> Positions:
     """Return a montage's electrodes, in head coordinates if it has the landmarks."""
     with warnings.catch_warnings():
@@ -68,14 +73,10 @@ def match_electrodes(
     the rest, such as ``"A2-A1"``, are left out.
     """
     known = {split_name(name)[0]: position for name, position in electrodes.items()}
-    readings = (
-        {
-            n: pair
-            for n, text in zip(ch_names, texts)
-            if (pair := split_name(text))[0] in known
-        }
-        for texts in _spellings(ch_names)
-    )
+    readings = []
+    for texts in _spellings(ch_names):
+        pairs = zip(ch_names, map(split_name, texts))
+        readings.append({name: pair for name, pair in pairs if pair[0] in known})
     parsed = max(readings, key=lambda pairs: len({pair[0] for pair in pairs.values()}))
     if not parsed:
         return {}
@@ -120,10 +121,8 @@ def _numbers(names: Sequence[str]) -> dict[str, int]:
         for name in names
         if (match := re.search(r"\d+", name)) and name.replace(match[0], "0", 1) == stem
     }
-    if (
-        len(wires) > len(numbered)
-        and len({(n - 1) % _BUNDLE for n in wires.values()}) > 16
-    ):
+    in_bundle = {(number - 1) % _BUNDLE for number in wires.values()}
+    if len(wires) > len(numbered) and len(in_bundle) > 16:
         numbered = wires  # the 10-05 system has a C3 and an F7 too, but stops at 10
     from_zero = 0 in numbered.values()
     most = 2 * len(numbered) > len(names)

@@ -15,6 +15,7 @@ from ._montage import (
     NOSE_ALONG_X,
     Positions,
     builtin_montage,
+    eeg_channels,
     head_positions,
     match_electrodes,
 )
@@ -69,11 +70,7 @@ def coordinate_file(montage: str | Path | None) -> Path | None:
 
 def set_positions(info: mne.Info, electrodes: Positions) -> None:
     """Replace the positions of the EEG channels, and leave a digitised head alone."""
-    channels = [
-        channel
-        for channel, kind in zip(info["chs"], info.get_channel_types())
-        if kind == "eeg"
-    ]
+    channels = eeg_channels(info)
     names = [channel["ch_name"] for channel in channels]
     found = max(
         match_electrodes(names, electrodes), place_by_number(names, electrodes), key=len
@@ -134,13 +131,9 @@ def _read_table(sheet: Sheet) -> Positions:
         name, *values = (cells[columns[key]] for key in ("name", *"xyz"))
         if all(text.lower() in _NO_POSITION for text in values):
             continue
-        position = np.array(
-            [
-                # No coordinate needs a thousands separator, and many have 3 decimals.
-                parse_number(text, f"{axis} in row {number}", None)
-                for axis, text in zip("xyz", values)
-            ]
-        )
+        # No coordinate needs a thousands separator, and many have 3 decimals.
+        places = (f"{axis} in row {number}" for axis in "xyz")
+        position = np.array([parse_number(*cell, None) for cell in zip(values, places)])
         if not np.array_equal(electrodes.setdefault(name, position), position):
             raise ValueError(f"row {number} gives {name!r} a second position.")
     return electrodes

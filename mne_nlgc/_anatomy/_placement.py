@@ -21,6 +21,7 @@ from ._montage import (
     NOSE_ALONG_X,
     Positions,
     biosemi_cap,
+    eeg_channels,
     match_numbers,
     standard_positions,
 )
@@ -43,11 +44,7 @@ def place_electrodes(info: mne.Info) -> tuple[Positions, str]:
 
     EEG does not depend on the size of the head, so it is the electrodes that are moved.
     """
-    channels = [
-        channel
-        for channel, kind in zip(info["chs"], info.get_channel_types())
-        if kind == "eeg"
-    ]
+    channels = eeg_channels(info)
     n_channels = len(channels)
     channels = [c for c in channels if c["coil_type"] != FIFF.FIFFV_COIL_EEG_BIPOLAR]
     if len(channels) <= n_channels / 2:

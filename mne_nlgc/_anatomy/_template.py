@@ -13,11 +13,13 @@ from nibabel.freesurfer import read_geometry
 
 from .._core.runtime._threads import single_thread
 from .._utils._checks import check_type
+from .._utils._docs import fill_doc
 from .._utils._logging import log_level, logger
 from .._utils._wording import name_some
 from ._cache import cached, digest
 from ._conductor import Conductor, onto_scalp, scalp
 from ._fsaverage import SUBJECT, head_to_mri, make_source_space, template_subjects_dir
+from ._montage import eeg_channels
 from ._placement import far_from_names, fit_head, place_electrodes
 
 if TYPE_CHECKING:
@@ -55,6 +57,7 @@ class TemplateHead:
             f"{self.forward['nsource']} sources>"
         )
 
+    @fill_doc
     def plot(
         self,
         *,
@@ -80,13 +83,7 @@ class TemplateHead:
             A title.
         ax : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
             Axes for each view. None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(show_and_figure)s
 
         Examples
         --------
@@ -129,6 +126,7 @@ class TemplateHead:
         return electrodes, places[meg]
 
 
+@fill_doc
 def fit_template_head(
     info: mne.Info, *, verbose: bool | str | int | None = None
 ) -> TemplateHead:
@@ -144,8 +142,7 @@ def fit_template_head(
         names, which may be spelled as in ``"Fc5."`` or ``"EEG T3-REF"``. Channels that
         have neither are left out. MEG needs the head's position in the helmet and its
         digitised points.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(verbose)s
 
     Returns
     -------
@@ -155,8 +152,7 @@ def fit_template_head(
 
     References
     ----------
-    * Fischl et al. (1999). High-resolution intersubject averaging and a coordinate
-      system for the cortical surface. Human Brain Mapping 8, 272-284.
+    %(fischl_1999)s
 
     Examples
     --------
@@ -222,11 +218,11 @@ def fit_template(
         }
     for name, text in assumed.items():
         logger.info(f"{name.replace('_', ' ').capitalize()}: {text}")
-    kinds = dict(zip(info["ch_names"], info.get_channel_types()))
-    if others := [
-        n for n in kinds if eeg and kinds[n] == "eeg" and n not in electrodes
-    ]:
-        assumed["not_scalp"] = others
+    unplaced = [
+        c["ch_name"] for c in eeg_channels(info) if c["ch_name"] not in electrodes
+    ]
+    if eeg and unplaced:
+        assumed["not_scalp"] = unplaced
     info = _placed(info, electrodes, meg)
     subjects_dir = template_subjects_dir()
 

@@ -45,10 +45,8 @@ def find_artefacts(
             chosen &= _share_in(linalg.orth(eyes), fields) > 1 - allowed
             found += [("eye", fields[k], filters[k]) for k in np.flatnonzero(chosen)]
     if n_dims >= _MIN_DIMENSIONS and freqs.max(initial=0) >= _FAST_NEEDS:
-        fast, slow = (
-            spectra[freqs > _FAST_SHARE * freqs[-1]],
-            spectra[freqs < _SLOW_BELOW],
-        )
+        fast = spectra[freqs > _FAST_SHARE * freqs[-1]]
+        slow = spectra[freqs < _SLOW_BELOW]
         if len(slow):
             ratios, powers, fields, filters = _components(fast, slow)
             noise = np.median(np.linalg.eigvalsh(fast.mean(axis=0)))
@@ -58,9 +56,8 @@ def find_artefacts(
             cortex = np.sum((rough.T @ gain) ** 2, axis=0)
             cortex /= np.sum(gain**2, axis=0).clip(1e-300)
             chosen = shares > max(_ROUGH, np.quantile(cortex, 0.99))
-            chosen &= (ratios > _MUSCLE_RATIO) & (
-                shares * powers > _MUSCLE_POWER * noise
-            )
+            chosen &= ratios > _MUSCLE_RATIO
+            chosen &= shares * powers > _MUSCLE_POWER * noise
             fastest = np.flatnonzero(chosen)[: int(_MAX_MUSCLES * n_dims)]
             found += [("muscle", fields[k], filters[k]) for k in fastest]
     fields, filters = (np.reshape([x[k] for x in found], (-1, n_dims)) for k in (1, 2))

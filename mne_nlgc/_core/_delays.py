@@ -43,30 +43,18 @@ class CannotJudgeError(ValueError):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Alignment:
-    """A filter that brings channels into step: ``after @ turn @ before``.
+    """A filter that brings channels into step: ``after @ turn @ before``."""
 
-    Attributes
-    ----------
-    delays : ndarray, shape (n_channels,)
-        How late each channel is, in s.
-    freqs : ndarray, shape (n_freqs,)
-        In Hz.
-    phases : ndarray, shape (n_freqs, n_channels)
-        By how much more each channel lags at each frequency, in radians.
-    basis : ndarray, shape (n_channels, n_dims)
-        Orthonormal; what the data span.
-    before : ndarray, shape (n_channels, n_dims)
-        Restores, as far as the data predict it, what was subtracted along known fields.
-    after : ndarray, shape (n_dims, n_channels)
-        Subtracts all again.
-    """
-
-    delays: np.ndarray
-    freqs: np.ndarray
+    delays: np.ndarray  # (n_channels,): how late each channel is, in s
+    freqs: np.ndarray  # (n_freqs,): in Hz
+    #: (n_freqs, n_channels): by how much more each channel lags at each frequency, in
+    #: radians.
     phases: np.ndarray
-    basis: np.ndarray
+    basis: np.ndarray  # (n_channels, n_dims): Orthonormal; what the data span
+    #: (n_channels, n_dims): Restores, as far as the data predict it, what was
+    #: subtracted along known fields.
     before: np.ndarray
-    after: np.ndarray
+    after: np.ndarray  # (n_dims, n_channels): subtracts all again
 
     def overall_delays(self) -> np.ndarray:
         """Return the plain delays that come closest to the whole correction."""
@@ -208,21 +196,14 @@ class TimingFit:
 
 
 class _Residual:
-    """The imaginary part that an alignment leaves, in each bin.
+    """The imaginary part that an alignment leaves. Arrays have a first axis of bins."""
 
-    Attributes
-    ----------
-    turn : ndarray of complex, shape (n_bins, n_channels)
-        The response of each channel's filter.
-    cross : ndarray of complex, shape (n_bins, n_channels, n_dims)
-        The cross-spectra of the turned channels with the output.
-    real, precision : ndarray, shape (n_bins, n_dims, n_dims)
-        The real part of the output's cross-spectra, and its inverse.
-    error : ndarray, shape (n_bins, n_dims, n_dims)
-        Their imaginary part, with ``precision`` on both sides.
-    noise : ndarray, shape (n_bins,)
-        The mean square of the whitened imaginary part.
-    """
+    turn: np.ndarray  # (n_channels,): the response of each channel's filter
+    cross: np.ndarray  # (n_channels, n_dims): of the turned channels with the output
+    real: np.ndarray  # (n_dims, n_dims): the real part of the output's cross-spectra
+    precision: np.ndarray  # its inverse
+    error: np.ndarray  # their imaginary part, with ``precision`` on both sides
+    noise: np.ndarray  # the mean square of the whitened imaginary part
 
     def __init__(self, alignment: Alignment, spectra: np.ndarray) -> None:
         before, self._after = alignment.before, alignment.after

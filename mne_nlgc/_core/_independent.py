@@ -15,21 +15,13 @@ from ._windows import smooth
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Independent:
-    """Independent patches, sensor noise and diffuse activity.
+    """Independent patches, sensor noise and diffuse activity."""
 
-    Attributes
-    ----------
-    fields : ndarray, shape (n_patches, n_dims, n_modes)
-        Each patch has the covariance ``fields @ fields.T``.
-    power : ndarray, shape (n_freqs, n_patches)
-        Its spectrum, of mean 1.
-    spectrum : ndarray, shape (n_freqs, n_dims, n_dims)
-        Of the whole model.
-    """
-
+    #: (n_patches, n_dims, n_modes): each patch has the covariance ``fields @
+    #: fields.T``.
     fields: np.ndarray
-    power: np.ndarray
-    spectrum: np.ndarray
+    power: np.ndarray  # (n_freqs, n_patches): its spectrum, of mean 1
+    spectrum: np.ndarray  # (n_freqs, n_dims, n_dims): of the whole model
 
 
 def matrix_power(matrices: np.ndarray, exponent: float) -> np.ndarray:

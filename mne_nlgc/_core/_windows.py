@@ -22,31 +22,20 @@ _BATCH = 256  # windows that are transformed at once, which bounds the memory
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Windows:
-    """A recording's Fourier coefficients inside its band.
+    """A recording's Fourier coefficients inside its band."""
 
-    Attributes
-    ----------
-    fourier : ndarray of complex, shape (n_freqs, n_dims, n_windows)
-        Weighted so that all windows and all frequencies are about equally loud.
-    bins : ndarray of int, shape (n_freqs,)
-        The frequencies, in cycles a window.
-    length : int
-        Samples in a window; even.
-    level : ndarray, shape (n_freqs,)
-        Turns a sum over the windows back into the spectrum of a typical window, in
-        which unit white noise has 1.
-    count : float
-        The number of independent windows that would give as precise a spectrum.
-    block : ndarray of int, shape (n_windows,)
-        The block of each window, in rising order: about `N_BLOCKS` unbroken parts of
-        the segments, or groups of whole short segments.
-    """
-
+    #: (n_freqs, n_dims, n_windows) of complex: weighted so that all windows and all
+    #: frequencies are about equally loud.
     fourier: np.ndarray
-    bins: np.ndarray
-    length: int
+    bins: np.ndarray  # (n_freqs,) of int: the frequencies, in cycles a window
+    length: int  # samples in a window; even
+    #: (n_freqs,): turns a sum over the windows back into the spectrum of a typical
+    #: window, in which unit white noise has 1.
     level: np.ndarray
+    #: The number of independent windows that would give as precise a spectrum.
     count: float
+    #: (n_windows,) of int: the block of each window, in rising order: about `N_BLOCKS`
+    #: unbroken parts of the segments, or groups of whole short segments.
     block: np.ndarray
 
     def real_spectrum(self) -> np.ndarray:

@@ -50,9 +50,8 @@ def set_artefacts_aside(
     if windows.count < len(whitener) / 2:  # chance would then set the bands apart
         return sensors
     freqs, spectra = windows.freqs, windows.real_spectra(whitener)
-    eyes = np.hstack(
-        [_eye_gain(eye, frames, np.array(sensors.ch_types)) for eye in _EYES]
-    )
+    types = np.array(sensors.ch_types)
+    eyes = np.hstack([_eye_gain(eye, frames, types) for eye in _EYES])
     kinds, fields, filters = find_artefacts(
         freqs, spectra, whitener @ eyes, whitener @ inputs.gain
     )

@@ -24,25 +24,14 @@ _DEFAULT_FMAX = 25.0
 
 @dataclass(frozen=True, kw_only=True)
 class Band:
-    """The rate and frequencies of a model, all in Hz.
+    """The rate and frequencies of a model, all in Hz."""
 
-    Attributes
-    ----------
-    sfreq : float
-        The model's rate.
-    passed : tuple of float
-        What the data's filters let through, up to the model's Nyquist frequency.
-    fmin, fmax : float | None
-        What the user asked for, which comes before ``passed``.
-    stop_bands : tuple of tuple of float
-        Notches and line noise.
-    """
-
-    sfreq: float
+    sfreq: float  # the model's rate
+    #: What the data's filters let through, up to the model's Nyquist frequency.
     passed: Range
-    fmin: float | None
-    fmax: float | None
-    stop_bands: tuple[Range, ...] = ()
+    fmin: float | None  # what the user asked for, which comes before ``passed``
+    fmax: float | None  # likewise
+    stop_bands: tuple[Range, ...] = ()  # notches and line noise
 
     @property
     def limits(self) -> Range:
@@ -89,11 +78,7 @@ def choose_band(
     if sfreq > rate * (1 - 1e-6):  # files hold the rate in single precision
         sfreq = rate
     for name, freq in (("fmax", fmax), ("fmin", fmin)):
-        if (
-            freq is not None
-            and freq > sfreq / 2 * (1 + 1e-6)
-            and (fmax or sfreq == rate)
-        ):
+        if (freq or 0) > sfreq / 2 * (1 + 1e-6) and (fmax or sfreq == rate):
             raise ValueError(
                 f"{name}={freq:g} Hz is above the Nyquist frequency of {sfreq / 2:g} "
                 f"Hz. Lower {name}{'' if sfreq == rate else ', or raise sfreq'}."
@@ -115,9 +100,8 @@ def refine_band(band: Band, spectrum: Spectrum, lines: Sequence[float]) -> Band:
     if (knee := find_high_pass(spectrum)) and knee > 1.25 * low + 2 * step:
         logger.info(f"The spectrum shows a high-pass filter at {knee:.3g} Hz")
         low = knee
-    if (knee := find_low_pass(spectrum)) and knee < high - (
-        2 * step if high < band.sfreq / 2 else 0
-    ):
+    margin = 2 * step if high < band.sfreq / 2 else 0
+    if (knee := find_low_pass(spectrum)) and knee < high - margin:
         logger.info(f"The spectrum shows a low-pass filter at {knee:.3g} Hz")
         high = knee
     band = replace(band, passed=(low, high))

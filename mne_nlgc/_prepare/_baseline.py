@@ -82,7 +82,6 @@ def _band_powers(series: list[np.ndarray], groups: list[list[int]]) -> np.ndarra
         mean = sum(series[index] for index in group) / len(group)
         for index in group:
             series[index] = (series[index] - mean) / np.sqrt(1 - 1 / len(group))
-    bands = zip(
-        *(np.array_split(fft.dct(x, norm="ortho"), _N_BANDS, 1) for x in series)
-    )
+    parts = [np.array_split(fft.dct(x, norm="ortho"), _N_BANDS, 1) for x in series]
+    bands = zip(*parts)
     return np.array([np.mean(np.hstack(band) ** 2, axis=1) for band in bands])

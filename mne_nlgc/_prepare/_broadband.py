@@ -18,13 +18,8 @@ class Broadband:
     """Windows that lie symmetrically in each stretch, as reversing time leaves them.
 
     Continuous data get at most about ``n_wanted``, and each trial at least one.
-
-    Attributes
-    ----------
-    freqs : ndarray, shape (n_freqs,)
-        Those in ``band``, in Hz.
-    count : float
-        About how many independent windows there are.
+    ``freqs`` are those in ``band``, in Hz, and ``count`` is about how many independent
+    windows there are.
     """
 
     def __init__(

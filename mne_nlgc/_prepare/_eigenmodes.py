@@ -84,24 +84,18 @@ def make_patches(
                 forward.ch_names, 1.0, forward["info"].get_channel_types()
             )
             for channel, known in zip(info["chs"], forward["info"]["chs"]):
-                channel["coil_type"] = known[
-                    "coil_type"
-                ]  # holds the compensation grade
+                # It holds the compensation grade.
+                channel["coil_type"] = known["coil_type"]
         check_type("info", info, mne.Info, "an mne.Info")
         if noise_cov is None:
             noise_cov = mne.make_ad_hoc_cov(info, verbose="error")
-        check_type(
-            "noise_cov",
-            noise_cov,
-            mne.Covariance,
-            "an mne.Covariance (patches is a keyword)",
-        )
+        expected = "an mne.Covariance (patches is a keyword)"
+        check_type("noise_cov", noise_cov, mne.Covariance, expected)
         layout = lay_out_patches(forward, patches, atlas, subjects_dir)
         channels = common_channels([info], forward, noise_cov, info["ch_names"])
         noise = covariance_matrix(noise_cov, list(channels))
-        sensors = make_sensors(
-            channels, noise, removed_fields([info, noise_cov], channels)
-        )
+        removed = removed_fields([info, noise_cov], channels)
+        sensors = make_sensors(channels, noise, removed)
         gain = sensors.whitener @ normal_gain(forward, sensors.ch_names)
         return with_eigenmodes(layout, gain, n_eigenmodes)
 

@@ -48,9 +48,8 @@ def decide_evoked(
         None if condition is None or index in grouped else segment.shape[1]
         for index, (condition, segment) in enumerate(zip(conditions, segments))
     ]
-    if has_evoked(segments, group_trials(alone), band) or (
-        found and option and any(alone)
-    ):
+    stays = found and option and any(alone)
+    if stays or has_evoked(segments, group_trials(alone), band):
         warn(
             "The evoked response stays in the trials that are the only one of their "
             "event, and can look like a link. Drop them, or give trials that share a "

@@ -37,18 +37,16 @@ def normal_gain(forward: mne.Forward, ch_names: Sequence[str]) -> np.ndarray:
         axes = forward["source_nn"].reshape(-1, 3, 3)
         weights = np.einsum("sij,sj->is", axes, normals)
         gain = sum(gain[:, axis::3] * weights[axis] for axis in range(3))
-    gain = np.ascontiguousarray(
-        gain[rows_of(forward["sol"]["row_names"], ch_names)], float
-    )
+    rows = rows_of(forward["sol"]["row_names"], ch_names)
+    gain = np.ascontiguousarray(gain[rows], float)
     check_gain(gain, ch_names)
     return gain
 
 
 def check_gain(gain: np.ndarray, ch_names: Sequence[str]) -> None:
     """Raise unless the gain is finite, and not all zero."""
-    if broken := [
-        n for n, ok in zip(ch_names, np.isfinite(gain).all(axis=1)) if not ok
-    ]:
+    finite = np.isfinite(gain).all(axis=1)
+    if broken := [name for name, ok in zip(ch_names, finite) if not ok]:
         raise ValueError(
             f"The forward model's gain is NaN or infinite for {name_some(broken)}. "
             "Check the positions of these channels, and compute it again."

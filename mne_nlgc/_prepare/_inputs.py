@@ -46,54 +46,27 @@ _FEW_CHANNELS = 30  # so that a cap of 32 may lose two
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Inputs:
-    """Checked inputs, whether they came as MNE objects or as arrays.
+    """Checked inputs, whether they came as MNE objects or as arrays."""
 
-    Attributes
-    ----------
-    stretches : list of Stretch
-        The data, not yet read.
-    channels : dict of str
-        The type of each channel, by name.
-    gain : ndarray, shape (n_channels, n_sources)
-        Not whitened.
-    noise : ndarray, shape (n_channels, n_channels)
-        The noise covariance.
-    removed : ndarray, shape (n_channels, n_fields)
-        Fields to project out.
-    patches : Patches
-        Without eigenmodes.
-    band : Band
-        As far as it is known without reading the data.
-    recorded : tuple of float
-        The high-pass and low-pass of the data in Hz, as far as ``info`` tells.
-    rank : dict of int | None
-        An upper limit, by type of channel.
-    rereferenced : bool
-        Whether a flat EEG channel is known to be the reference.
-    assumed : dict
-        What stands in for inputs that were not given, in values that JSON can hold.
-    highpass : float | None
-        The cut-off in Hz of a filter that is still to be applied against slow drift.
-    forward : mne.Forward | None
-        Where the gain came from, unless it was an array.
-    array_sfreq : float | None
-        The rate in Hz of data that came as an array.
-    """
-
-    stretches: list[Stretch]
-    channels: dict[str, str]
-    gain: np.ndarray
-    noise: np.ndarray
-    removed: np.ndarray
-    patches: Patches
-    band: Band
-    rank: dict[str, int] | None
+    stretches: list[Stretch]  # the data, not yet read
+    channels: dict[str, str]  # the type of each channel, by name
+    gain: np.ndarray  # (n_channels, n_sources): not whitened
+    noise: np.ndarray  # (n_channels, n_channels): the noise covariance
+    removed: np.ndarray  # (n_channels, n_fields): fields to project out
+    patches: Patches  # without eigenmodes
+    band: Band  # as far as it is known without reading the data
+    rank: dict[str, int] | None  # an upper limit, by type of channel
+    #: The high-pass and low-pass of the data in Hz, as far as ``info`` tells.
     recorded: tuple[float, float] = (0.0, np.inf)
+    #: Whether a flat EEG channel is known to be the reference.
     rereferenced: bool = False
+    #: What stands in for inputs that were not given, in values that JSON can hold.
     assumed: dict[str, Any] = field(default_factory=dict)
+    #: The cut-off in Hz of a filter that is still to be applied against slow drift.
     highpass: float | None = None
+    #: Where the gain came from, unless it was an array.
     forward: mne.Forward | None = None
-    array_sfreq: float | None = None
+    array_sfreq: float | None = None  # the rate in Hz of data that came as an array
 
 
 def mne_inputs(
@@ -311,12 +284,9 @@ def _rank_limits(
         return {"all": check_int("rank", rank, 2)}
     if isinstance(rank, Mapping) and instances:
         kinds = ("meg", *SENSOR_TYPES)
-        return {
-            check_choice("Each key of rank", kind, kinds): check_int(
-                f"rank[{kind!r}]", n
-            )
-            for kind, n in rank.items()
-        }
+        for kind in rank:
+            check_choice("Each key of rank", kind, kinds)
+        return {str(kind): check_int(f"rank[{kind!r}]", n) for kind, n in rank.items()}
     if rank is None or (isinstance(rank, str) and rank == "full"):
         return None
     if not (isinstance(rank, str) and rank == "info" and instances):
@@ -324,11 +294,7 @@ def _rank_limits(
         raise ValueError(f"rank must be None, an integer{others}, got {rank!r}.")
     limits: dict[str, int] = {}
     for inst in instances:
-        stated = mne.compute_rank(
-            mne.make_ad_hoc_cov(inst.info, verbose="error"),
-            rank="info",
-            info=inst.info,
-            verbose="error",
-        )
+        cov = mne.make_ad_hoc_cov(inst.info, verbose="error")
+        stated = mne.compute_rank(cov, rank="info", info=inst.info, verbose="error")
         limits |= {kind: min(n, limits.get(kind, n)) for kind, n in stated.items()}
     return limits

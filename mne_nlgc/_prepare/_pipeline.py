@@ -41,51 +41,28 @@ _N_EVOKED_DIMS = 10  # the strongest, in which an evoked response is sought
 
 @dataclass(frozen=True, kw_only=True)
 class DataRequirements:
-    """What a method asks of the data.
+    """What a method asks of the data."""
 
-    Attributes
-    ----------
-    n_lags : int
-        The longest lag; shorter segments are of no use.
-    n_samples : callable
-        Returns the fewest samples in the band, given the number of dimensions.
-    n_eigenmodes : int | None
-        Of each patch, where the user has asked for no number.
-    time_domain : bool
-        Whether the method ignores the band, so that the data must be filtered to it.
-    common_rate : bool
-        Whether slow data, too, are brought to the rate that faster ones get.
-    """
-
-    n_lags: int = 2
+    n_lags: int = 2  # the longest lag; shorter segments are of no use
+    #: Returns the fewest samples in the band, given the number of dimensions.
     n_samples: Callable[[int], int] = lambda n_dims: 0
+    #: Of each patch, where the user has asked for no number.
     n_eigenmodes: int | None = None
+    #: Whether the method ignores the band, so that the data must be filtered to it.
     time_domain: bool = False
+    #: Whether slow data, too, are brought to the rate that faster ones get.
     common_rate: bool = False
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Prepared:
-    """A recording that is ready to fit.
+    """A recording that is ready to fit."""
 
-    Attributes
-    ----------
-    recording : Recording
-        Whitened data and gain.
-    patches : Patches
-        The nodes.
-    sensors : Sensors
-        The channels and their whitener.
-    settings : Settings
-        What was done.
-    forward : mne.Forward | None
-        The one that was given, or the template's. None for arrays.
-    """
-
-    recording: Recording
-    patches: Patches
-    sensors: Sensors
-    settings: Settings
+    recording: Recording  # whitened data and gain
+    patches: Patches  # the nodes
+    sensors: Sensors  # the channels and their whitener
+    settings: Settings  # what was done
+    #: The one that was given, or the template's. None for arrays.
     forward: mne.Forward | None
 
 
@@ -215,22 +192,10 @@ def prepare_inputs(
     settings = replace(
         settings, n_eigenmodes=patches.n_eigenmodes or requirements.n_eigenmodes
     )
-    recording = Recording(
-        segments=tuple(segments),
-        gain=gain,
-        members=patches.members,
-        sfreq=sfreq,
-        band=band.limits,
-        stop_bands=band.stop_bands,
-        sensors=sensors.whitener,
+    recording = settings.recording(
+        segments, gain=gain, members=patches.members, sensors=sensors.whitener
     )
-    return Prepared(
-        recording=recording,
-        patches=patches,
-        sensors=sensors,
-        settings=settings,
-        forward=inputs.forward,
-    )
+    return Prepared(recording, patches, sensors, settings, inputs.forward)
 
 
 @single_thread()
@@ -272,9 +237,8 @@ def prepare_stretches(
     segments = load_stretches(stretches, names, sfreq)
     _high_pass(segments, sfreq, settings.highpass)
     _whiten(segments, sensors)
-    _clean(
-        segments, group_trials([stretch.condition for stretch in stretches]), settings
-    )
+    groups = group_trials([stretch.condition for stretch in stretches])
+    _clean(segments, groups, settings)
     return [
         (replace(own, tmin=own.tmin + own.first_new_sample(sfreq)), segment)
         for own, segment in zip(stretches, segments)

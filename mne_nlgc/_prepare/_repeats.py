@@ -144,12 +144,10 @@ def _join_by_clock(
     latest: dict[int, tuple[float, int]] = {}
     for onset, second in timed:
         for run, (earlier, first) in latest.items():
-            shared = (
-                sketches[first].shape[1] - (onset - earlier) * stretches[first].sfreq
-            )
-            if shared > _PROBE / 2:
+            lag = onset - earlier
+            if sketches[first].shape[1] - lag * stretches[first].sfreq > _PROBE / 2:
                 runs = frozenset((run, stretches[second].run))
-                claims[runs].append((first, second, onset - earlier))
+                claims[runs].append((first, second, lag))
         latest[stretches[second].run] = onset, second
     for pairs in claims.values():
         sample = pairs[:: -(-len(pairs) // _N_PAIRS)]
@@ -232,14 +230,13 @@ def _uncovered(chosen: dict[int, Stretch], timelines: _Timelines) -> list[Stretc
     """Cut from each stretch what a longer one on its timeline already holds."""
     taken: dict[int, list[tuple[float, float]]] = defaultdict(list)
     parts = {}
-    for index in sorted(
-        chosen, key=lambda i: (-chosen[i].n_times / chosen[i].sfreq, i)
-    ):
+    durations = {index: own.n_times / own.sfreq for index, own in chosen.items()}
+    for index in sorted(chosen, key=lambda index: (-durations[index], index)):
         stretch, start = chosen[index], timelines.start[index]
         others = taken[timelines.line[index]]
         covered = np.round((np.reshape(others, (-1, 2)) - start) * stretch.sfreq)
         parts[index] = list(_outside(stretch, covered.astype(int)))
-        others.append((start, start + stretch.n_times / stretch.sfreq))
+        others.append((start, start + durations[index]))
     return [part for index in sorted(parts) for part in parts[index]]
 
 

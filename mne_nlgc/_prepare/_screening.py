@@ -221,10 +221,8 @@ def _check_order(spectra: np.ndarray, gain: np.ndarray) -> None:
     """Warn if electrodes that record alike are not those that the model has close."""
     ours, theirs = (_correlations(each) for each in (spectra, gain))
     chance = _STRUCTURE + (spectra[0].size) ** -0.5
-    if (
-        np.sqrt(np.mean(ours**2)) > chance
-        and np.corrcoef(ours, theirs)[0, 1] < _AGREEMENT
-    ):
+    has_structure = np.sqrt(np.mean(ours**2)) > chance
+    if has_structure and np.corrcoef(ours, theirs)[0, 1] < _AGREEMENT:
         warn(
             "The EEG does not match its montage: the electrodes that record alike are "
             "not neighbours on this cap. The links would lie in wrong places. Check "

@@ -23,42 +23,22 @@ Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stretch:
-    """Data that no bad span or join interrupts, not yet read.
+    """Data that no bad span or join interrupts, not yet read."""
 
-    Attributes
-    ----------
-    read : callable
-        ``read(start, stop)`` returns those samples, shape (n_channels, stop - start).
-    n_times : int
-        The number of samples.
-    sfreq : float
-        Their rate in Hz.
-    tmin : float
-        Time of the first sample in s, as in ``inst.times``.
-    onset : float | None
-        Time of the first sample in s by the amplifier's clock, if that is known.
-    place : str
-        Which trial or recording this is, for messages.
-    condition : tuple of int | None
-        Equal for trials that share an evoked response; None for continuous data.
-    run : int
-        Which of a list of recordings this is from.
-    trial : int | None
-        Which of its epochs, if it has any.
-    alignments : tuple
-        A mask of channels and the `Alignment` that brings them into step, for each
-        group that needs one. Loading applies them; ``read`` does not.
-    """
-
+    #: ``read(start, stop)`` returns those samples, shape (n_channels, stop - start).
     read: Callable[[int, int], np.ndarray]
-    n_times: int
-    sfreq: float
-    tmin: float = 0.0
+    n_times: int  # the number of samples
+    sfreq: float  # their rate in Hz
+    tmin: float = 0.0  # time of the first sample in s, as in ``inst.times``
+    #: Time of the first sample in s by the amplifier's clock, if that is known.
     onset: float | None = None
-    place: str = ""
+    place: str = ""  # which trial or recording this is, for messages
+    #: Equal for trials that share an evoked response; None for continuous data.
     condition: tuple[int, int] | None = None
-    run: int = 0
-    trial: int | None = None
+    run: int = 0  # which of a list of recordings this is from
+    trial: int | None = None  # which of its epochs, if it has any
+    #: A mask of channels and the `Alignment` that brings them into step, for each group
+    #: that needs one. Loading applies them; ``read`` does not.
     alignments: tuple[tuple[np.ndarray, Alignment], ...] = ()
 
     def first_new_sample(self, sfreq: float) -> float:

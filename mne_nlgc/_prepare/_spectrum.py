@@ -18,27 +18,15 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Spectrum:
-    """Welch's estimate, in dB.
+    """Welch's estimate, in dB."""
 
-    Attributes
-    ----------
-    freqs : ndarray, shape (n_freqs,)
-        In Hz, without 0.
-    total : ndarray, shape (n_freqs,)
-        Of all dimensions together.
-    floor : ndarray, shape (n_freqs,)
-        The median of the weaker half of the dimensions, each at unit power.
-    noise : float
-        Where ``floor`` would lie if it were just what the noise covariance states.
-    n_windows : int
-        How many windows were averaged.
-    """
-
-    freqs: np.ndarray
-    total: np.ndarray
+    freqs: np.ndarray  # (n_freqs,): in Hz, without 0
+    total: np.ndarray  # (n_freqs,): of all dimensions together
+    #: (n_freqs,): the median of the weaker half of the dimensions, each at unit power.
     floor: np.ndarray
+    #: Where ``floor`` would lie if it were just what the noise covariance states.
     noise: float
-    n_windows: int
+    n_windows: int  # how many windows were averaged
 
 
 def estimate_spectrum(segments: Sequence[np.ndarray], sfreq: float) -> Spectrum:
@@ -71,9 +59,9 @@ def find_low_pass(spectrum: Spectrum) -> float | None:
     index = np.arange(len(freqs))
     # In the first bins, a drift leaks and falls as steeply as any filter.
     fallen = index[(ceiling[index // 2] - ceiling > 20) & (index >= 6)]
-    if not len(fallen) or not _is_filtered(
-        spectrum, ceiling[fallen[0] // 2], ceiling[-1]
-    ):
+    if not len(fallen):
+        return None
+    if not _is_filtered(spectrum, ceiling[fallen[0] // 2], ceiling[-1]):
         return None
     octave = slice(fallen[0] // 2, fallen[0] + 1)
     # The knee is where the slope passes 12 dB an octave, which 1 / f**4 has.
@@ -123,10 +111,10 @@ def find_lines(spectrum: Spectrum) -> list[float]:
         off_mains = min(abs(freq - m * max(round(freq / m), 1)) for m in MAINS)
         if off_mains < np.clip(step / 2, 0.25, 1.0):
             needed = 3.0
+        elif step <= 0.26 and len(freqs) >= 100 and peak >= 4:
+            needed = 15.0
         else:
-            needed = (
-                15.0 if step <= 0.26 and len(freqs) >= 100 and peak >= 4 else np.inf
-            )
+            continue
         if height[peak] > needed + _scatter(spectrum) / 2:
             lines.append(freq)
     return lines

@@ -17,26 +17,14 @@ _LEAK = 0.1  # share of a direction that may lie outside a subspace
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SetAside:
-    """The components of eyes and muscles that a whitener projects out.
+    """The components of eyes and muscles that a whitener projects out."""
 
-    Attributes
-    ----------
-    kinds : tuple of str
-        ``"eye"`` or ``"muscle"``, for each.
-    fields : ndarray, shape (n_components, n_channels)
-        In the sensors' units, for a signal of size 1.
-    freqs : ndarray, shape (n_freqs,)
-        In Hz.
-    spectra : ndarray, shape (n_components, n_freqs)
-        The density of each signal, per Hz.
-    shares : ndarray, shape (n_components,)
-        Of the whitened power, from 2 Hz to the top of the model's band.
-    """
-
-    kinds: tuple[str, ...]
+    kinds: tuple[str, ...]  # ``"eye"`` or ``"muscle"``, for each
+    #: (n_components, n_channels): in the sensors' units, for a signal of size 1.
     fields: np.ndarray
-    freqs: np.ndarray
-    spectra: np.ndarray
+    freqs: np.ndarray  # (n_freqs,): in Hz
+    spectra: np.ndarray  # (n_components, n_freqs): the density of each signal, per Hz
+    #: (n_components,): of the whitened power, from 2 Hz to the top of the model's band.
     shares: np.ndarray
 
 
@@ -258,10 +246,8 @@ def _shared_by_runs(
     n_dims, spans = basis.shape[1], []
     for gram, count in runs if len(runs) > 1 else []:
         inner = basis.T @ gram @ basis
-        if (
-            count >= 2 * n_dims
-            and (rank := _rank_at_gap(np.linalg.eigvalsh(inner))) < n_dims
-        ):
+        rank = _rank_at_gap(np.linalg.eigvalsh(inner))
+        if count >= 2 * n_dims and rank < n_dims:
             spans.append(basis @ np.linalg.eigh(inner)[1][:, -rank:])
     spans.sort(key=lambda span: span.shape[1])
     for span in spans:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._core.flow import Filters, trial_coupling, trial_flow, trial_fourier, trial_power
 from .._core.runtime._threads import single_thread
+from .._prepare._as_fitted import kept_epochs, prepare_other, trial_selection
 from .._prepare._band import check_band_covered, select_freqs
-from .._prepare._other import kept_epochs, prepare_other, trial_selection
 from .._prepare._segments import Stretch, as_list
 from .._prepare._settings import Settings
 from .._utils._checks import check_choice, check_memory, check_number

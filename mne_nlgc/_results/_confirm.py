@@ -9,8 +9,8 @@ from scipy import stats
 from .._core._model import Recording
 from .._core.flow import Filters, retest
 from .._core.runtime._threads import single_thread
+from .._prepare._as_fitted import prepare_other
 from .._prepare._delays import ChannelDelays
-from .._prepare._other import prepare_other
 from .._prepare._settings import Settings
 from .._utils._logging import warn
 

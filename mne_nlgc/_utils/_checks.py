@@ -1,7 +1,8 @@
 """Checks of arguments. Each returns the value as a plain Python object."""
 
+import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,6 +24,13 @@ LIMITS = {
     "n_permutations": 1_000_000,
     "n_jobs": 4096,
 }
+
+
+def options_of(function: Callable, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a caller's ``arguments`` that are options of ``function``."""
+    parameters = inspect.signature(function).parameters.values()
+    names = (each.name for each in parameters if each.kind is each.KEYWORD_ONLY)
+    return {name: arguments[name] for name in names if name in arguments}
 
 
 def check_type(name: str, value: Any, types: Any, expected: str) -> None:

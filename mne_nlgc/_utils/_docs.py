@@ -73,6 +73,24 @@ data : Raw | Epochs | SourceEstimate | list of these | SourceActivity | ndarray
     Signals that are already separated. An array has the shape
     ``(n_epochs, n_signals, n_times)``. Trials are pooled, and no lag spans two.
 """,
+    "analysis_inputs": """
+inst : mne.io.Raw | mne.Epochs | mne.Evoked | list
+    The recording, which need not be preloaded. A list of recordings with one head
+    position is pooled. Spans annotated as bad are left out, and no lag crosses a
+    gap, a join between runs or the end of a trial. An Evoked gives a warning.
+forward : mne.Forward | None
+    On a surface source space, with free or fixed orientations. Currents are taken
+    normal to the cortex. None takes the head of :func:`fit_template_head`, and
+    leaves out channels that are not on the scalp, flat spans and slow drift.
+noise_cov : mne.Covariance | None
+    Of the sensor noise, as from an empty room. None takes
+    :func:`mne.make_ad_hoc_cov`, which suits EEG.
+""",
+    "patches": """
+patches : str | list of mne.Label | Patches
+    The nodes: ``"ico0"``, ``"ico1"`` or ``"ico2"`` for 24, 84 or 324 patches,
+    labels, or the result of :func:`make_patches`.
+""",
     "signals_samples": """
 tmin, tmax : float | None
     The part of the recording or of each trial to use, both ends included: in s, or
@@ -105,6 +123,10 @@ Returns
 -------
 result : mne_nlgc.group.NetworkContrast | pandas.DataFrame
     For time courses, a table of the clusters. See :ref:`trial-tests`.
+""",
+    "fischl_1999": """
+* Fischl et al. (1999). High-resolution intersubject averaging and a coordinate
+  system for the cortical surface. Human Brain Mapping 8, 272-284.
 """,
     "subjects_dir": """
 subjects_dir : path-like | None

@@ -14,6 +14,7 @@ from .._anatomy._conductor import inner_skull, solve_layers
 from .._anatomy._fsaverage import SUBJECT, make_source_space, write_subject
 from .._anatomy._montage import builtin_montage
 from .._anatomy._template import TemplateHead
+from .._utils._docs import fill_doc
 
 _SPACINGS = ("ico2", "ico3", "ico4", "ico5")
 # Pitch in degrees and shift in mm that leave each helmet 2 to 4 cm from the scalp.
@@ -25,6 +26,7 @@ _HELMETS = {
 _OFFSETS = (0, 0.006, 0.012)  # m, of the three layers from the inner skull
 
 
+@fill_doc
 def make_template_head(
     subjects_dir: str | os.PathLike | None = None,
     *,
@@ -63,8 +65,7 @@ def make_template_head(
 
     References
     ----------
-    * Fischl et al. (1999). High-resolution intersubject averaging and a coordinate
-      system for the cortical surface. Human Brain Mapping 8, 272-284.
+    %(fischl_1999)s
 
     Examples
     --------

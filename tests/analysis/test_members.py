@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_nlgc._analysis._from_files import InputFiles
-from mne_nlgc._analysis._members import main_file
-from mne_nlgc._analysis._recordings import read_recording, whole_recordings
+from mne_nlgc._analysis._recordings import main_file, read_recording, whole_recordings
 
 
 @pytest.fixture(scope="module")

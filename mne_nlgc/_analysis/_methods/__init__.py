@@ -21,7 +21,7 @@ NLGC_METHODS = {
 
 
 def choose_method(method: Any, **given: Any) -> Method:
-    """Return a method of `compute_nlgc`, checked; ``given`` has the options of all."""
+    """Return a method of `compute_nlgc`, checked; ``given`` has its arguments."""
     method = check_choice("method", method, tuple(NLGC_METHODS))
     record = NLGC_METHODS[method].variant(given)
     own = {option.name: given.pop(option.name) for option in fields(record)}

@@ -17,7 +17,7 @@ from ..._core._var_selection import longest_order, required_samples
 from ..._core.flow import Filters, link_filters
 from ..._core.runtime._runner import Runner, count_local_workers
 from ..._core.runtime._threads import single_thread
-from ..._prepare._other import head_position
+from ..._prepare._as_fitted import head_position
 from ..._prepare._pipeline import DataRequirements, Prepared
 from ..._results._nlgc import NLGCConnectivity
 from ..._utils._checks import check_order, check_probability

@@ -3,12 +3,3 @@
 from ._fit import fit_spectral, refit_without, required_memory, required_samples
 from ._link_tests import MIN_SUPPORT
 from ._selection import longest_order
-
-__all__ = [
-    "MIN_SUPPORT",
-    "fit_spectral",
-    "longest_order",
-    "refit_without",
-    "required_memory",
-    "required_samples",
-]

@@ -64,10 +64,8 @@ def anchor_cost(
 class Evidence:
     """How well each anchor explains one topography, with all else integrated out.
 
-    Attributes
-    ----------
-    table : ndarray, shape (n_patches, len(LOOSENESS))
-        Log posterior of each anchor, up to a constant; -inf where out of the running.
+    ``table`` (n_patches, len(LOOSENESS)) has the log posterior of each anchor, up to a
+    constant; -inf where it is out of the running.
     """
 
     table: np.ndarray
@@ -95,18 +93,10 @@ class Evidence:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Placement:
-    """Where the signals lie.
+    """Where the signals lie."""
 
-    Attributes
-    ----------
-    probability : ndarray, shape (n_signals, n_patches)
-        Posterior over the patches.
-    looseness : ndarray, shape (n_signals,)
-        The most probable.
-    """
-
-    probability: np.ndarray
-    looseness: np.ndarray
+    probability: np.ndarray  # (n_signals, n_patches): posterior over the patches
+    looseness: np.ndarray  # (n_signals,): the most probable
 
     @property
     def patches(self) -> np.ndarray:

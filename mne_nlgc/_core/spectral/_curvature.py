@@ -213,10 +213,8 @@ class Curvature:
         taken = np.vecdot(self.wv.real, point.x) * diffuse
         small = real_times(self.x_rows * diffuse[:, None], self.wv)
         mixed = np.diag(count * np.sum(share - taken, axis=1))
-        own = np.vecdot(share, share - 2 * taken) + np.einsum(
-            "fij,fji->f", small, small
-        )
-        own = count * own.real
+        squared = np.einsum("fij,fji->f", small, small)
+        own = count * (np.vecdot(share, share - 2 * taken) + squared).real
         matrix[levels, levels] = np.block(
             [[np.diag(count * diffuse.shape[1]), mixed], [mixed, np.diag(own)]]
         )

@@ -22,9 +22,8 @@ def lag_pvalues(point: Point) -> np.ndarray:
         amplitude = np.sqrt(np.abs(np.einsum("fii->fi", spectrum)))
         coherency = spectrum / amplitude[:, :, None] / amplitude[:, None, :]
         variance = np.maximum(1 - coherency.real**2, 1e-9)
-        return coherency.imag / np.sqrt(
-            variance / (2 * point.problem.count[:, None, None])
-        )
+        n_values = 2 * point.problem.count[:, None, None]
+        return coherency.imag / np.sqrt(variance / n_values)
 
     seen = z_scores(unmix @ point.x_scatter_x @ unmix)
     predicted = z_scores(

@@ -95,12 +95,8 @@ def _link_posterior(
 class LinkChoice:
     """The present links and the best absent ones, in a quadratic model.
 
-    Attributes
-    ----------
-    pairs : ndarray of int, shape (n_pairs, 2)
-        Target and source.
-    present : ndarray of bool, shape (n_pairs,)
-        Which are in the model.
+    ``pairs`` (n_pairs, 2) has their targets and sources, and ``present`` marks those
+    that are in the model.
     """
 
     def __init__(self, curvature: Curvature, order: int, *, offer: bool) -> None:
@@ -122,9 +118,8 @@ class LinkChoice:
         """Append the most promising of the ``absent`` links."""
         order, n_signals = self.order, len(curvature.structure.anchors)
         shared, slope, information = _adjusted(curvature, absent, np.ones(order, bool))
-        cross = (shared.reshape(-1, shared.shape[2]) @ root.T).reshape(
-            len(absent), order, -1
-        )
+        cross = shared.reshape(-1, shared.shape[2]) @ root.T
+        cross = cross.reshape(len(absent), order, -1)
         merit = _quadratic_form(information, slope)
         if len(root):
             # A link may be worth nothing beside a present one, but much in its place.
@@ -141,9 +136,8 @@ class LinkChoice:
         cross = cross[kept].reshape(len(shared), -1)
         joint = curvature.between_pairs(absent[:, None], absent, order, order)
         joint = joint.transpose(0, 2, 1, 3).reshape(len(shared), -1)
-        joint += (
-            np.diag(curvature.point.ridge[*absent.T].repeat(order)) - shared @ shared.T
-        )
+        ridge = np.diag(curvature.point.ridge[*absent.T].repeat(order))
+        joint += ridge - shared @ shared.T
         self.matrix = np.block([[self.matrix, cross.T], [cross, joint]]).copy("C")
         self.moment = np.concatenate([self.moment, -slope[kept].ravel()])
         self.pairs = np.vstack([self.pairs, absent])

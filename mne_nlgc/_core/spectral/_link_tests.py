@@ -190,10 +190,8 @@ def _strongest(
     order = int(structure.n_lags[structure.links].max())
     choice = LinkChoice(full.curvature, order, offer=False)
     for target, source in choice.pairs[np.argsort(choice.gains())].tolist():
-        cell, test = (
-            (int(nearest[source]), int(nearest[target])),
-            tests.get((target, source)),
-        )
+        cell = int(nearest[source]), int(nearest[target])
+        test = tests.get((target, source))
         if detected[cell]:
             continue
         if placement.patches[[source, target]].min() < 0:

@@ -10,36 +10,22 @@ from scipy.sparse.csgraph import connected_components
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """The prior of one signal's topography: its length times ``basis @ normal``.
+    """The prior of one signal's topography: its length times ``basis @ normal``."""
 
-    Attributes
-    ----------
-    patch : int
-        The patch on which the prior is centred.
-    looseness : float
-        Prior power outside the patch's eigenmodes over that inside them.
-    basis : ndarray, shape (n_dims, n_loadings)
-        The patch's eigenmodes if ``looseness`` is 0, and square otherwise.
-    """
-
-    patch: int
-    looseness: float
+    patch: int  # the patch on which the prior is centred
+    looseness: float  # prior power outside the patch's eigenmodes over that inside them
+    #: (n_dims, n_loadings): the patch's eigenmodes if ``looseness`` is 0, and square
+    #: otherwise.
     basis: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """The discrete part of a model, which stays fixed during one fit.
+    """The discrete part of a model, which stays fixed during one fit."""
 
-    Attributes
-    ----------
-    anchors : tuple of Anchor
-        One a signal.
-    n_lags : ndarray of int, shape (n_signals, n_signals)
-        Free lags of each ``[target, source]`` pair; 0 where there is no link.
-    """
-
-    anchors: tuple[Anchor, ...]
+    anchors: tuple[Anchor, ...]  # one a signal
+    #: (n_signals, n_signals) of int: free lags of each ``[target, source]`` pair; 0
+    #: where there is no link.
     n_lags: np.ndarray
 
     @cached_property
@@ -92,23 +78,14 @@ class Structure:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Network:
-    """One model: ``S = g (C H H* C' + b diag(background) + I)`` in each bin.
+    """One model: ``S = g (C H H* C' + b diag(background) + I)`` in each bin."""
 
-    Attributes
-    ----------
-    structure : Structure
-        Priors and free coefficients.
-    loadings : ndarray, shape (n_loadings,)
-        Coordinates of the topographies ``C`` in their bases.
-    levels : ndarray, shape (2, n_bins)
-        ``log g`` and ``log b``.
-    coefs : ndarray, shape (max_lags, n_signals, n_signals)
-        Of the autoregression with unit innovations, ``[lag, target, source]``.
-    """
-
-    structure: Structure
+    structure: Structure  # priors and free coefficients
+    #: (n_loadings,): coordinates of the topographies ``C`` in their bases.
     loadings: np.ndarray
-    levels: np.ndarray
+    levels: np.ndarray  # (2, n_bins): ``log g`` and ``log b``
+    #: (max_lags, n_signals, n_signals): of the autoregression with unit innovations,
+    #: ``[lag, target, source]``.
     coefs: np.ndarray
 
     @property

@@ -7,9 +7,8 @@ import numpy as np
 
 from .._quasi_newton import quasi_newton_step
 from ._curvature import Curvature, solve_factored
-from ._likelihood import Point
+from ._likelihood import Point, stabilised
 from ._network import Network
-from ._poles import stabilised
 from ._problem import Problem
 
 FIRST_DAMPING = 10.0
@@ -22,21 +21,11 @@ RELATIVE_TOL = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Where a fit ended.
+    """Where a fit ended."""
 
-    Attributes
-    ----------
-    curvature : Curvature
-        At the last and best point; it computes what is asked of it.
-    converged : bool
-        Whether the gain still expected was within the tolerance.
-    abandoned : bool
-        Whether it ended above its ceiling.
-    """
-
-    curvature: Curvature
-    converged: bool
-    abandoned: bool = False
+    curvature: Curvature  # at the last and best point; it computes what is asked of it
+    converged: bool  # whether the gain still expected was within the tolerance
+    abandoned: bool = False  # whether it ended above its ceiling
 
     @property
     def point(self) -> Point:

@@ -23,30 +23,20 @@ LINK_RIDGE = 10.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem(Head):
-    """Binned periodogram and head model, in the leading dimensions of the gain.
+    """Binned periodogram and head model, in the leading dimensions of the gain."""
 
-    Attributes
-    ----------
-    scatter : ndarray of complex, shape (n_bins, n_dims, n_dims)
-        Periodogram summed over each bin, divided by ``unit``.
-    count : ndarray, shape (n_bins,)
-        Independent Fourier coefficients in each bin. Where they exceed `MAX_COUNT` in
-        all, both they and ``scatter`` are scaled down to it.
-    freqs : ndarray, shape (n_bins,)
-        Their mean frequency, in cycles a sample.
-    unit : ndarray, shape (n_bins,)
-        Rough noise power of each bin, which makes the search blind to scale.
-    n_tight : int | None
-        How many of ``modes`` span a signal that is not loose; None for all.
-    link_ridge : float
-        Prior precision of a link's coefficients; the innovations have unit variance.
-    """
-
+    #: (n_bins, n_dims, n_dims) of complex: periodogram summed over each bin, divided by
+    #: ``unit``.
     scatter: np.ndarray
+    #: (n_bins,): independent Fourier coefficients in each bin. Where they exceed
+    #: `MAX_COUNT` in all, both they and ``scatter`` are scaled down to it.
     count: np.ndarray
-    freqs: np.ndarray
+    freqs: np.ndarray  # (n_bins,): their mean frequency, in cycles a sample
+    #: (n_bins,): rough noise power of each bin, which makes the search blind to scale.
     unit: np.ndarray
+    #: How many of ``modes`` span a signal that is not loose; None for all.
     n_tight: int | None = None
+    #: Prior precision of a link's coefficients; the innovations have unit variance.
     link_ridge: float = LINK_RIDGE
 
     @cached_property

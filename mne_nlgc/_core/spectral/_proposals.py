@@ -25,17 +25,14 @@ def first_network(problem: Problem, max_signals: int) -> Network:
     # Bins count by their power over the noise: a narrow rhythm would drown in the rest.
     power = np.einsum("fii->f", problem.scatter).real / problem.count
     weight = (power / len(problem.background) - 1).clip(0.01)
-    covariance = np.tensordot(weight, problem.scatter.real, 1) / (
-        weight @ problem.count
-    )
+    covariance = np.tensordot(weight, problem.scatter.real, 1)
+    covariance /= weight @ problem.count
     filters, (diffuse, noise) = _champagne(problem, covariance)
 
     # Each patch offers its posterior mean's leading direction, and a strong second.
     values, vectors = np.linalg.eigh(filters.mT @ covariance @ filters)
-    fields, filters = (
-        problem.tight_modes @ vectors[..., -2:],
-        filters @ vectors[..., -2:],
-    )
+    leading = vectors[..., -2:]
+    fields, filters = problem.tight_modes @ leading, filters @ leading
     floor = diffuse * problem.background + noise
     snr = values[:, -2:] * np.sum(fields**2 / floor[:, None], axis=1)
     snr[:, :-1] *= values[:, -2:-1] > 0.2 * values[:, -1:]
@@ -127,9 +124,8 @@ def find_signals(
     length = np.sqrt(np.vecdot(metric, fields))
     chosen: list[int] = []
     for index in np.argsort(-gains)[: np.sum(gains > min_gain)]:
-        overlap = (
-            np.abs(metric[chosen] @ fields[index]) / length[chosen] / length[index]
-        )
+        overlap = np.abs(metric[chosen] @ fields[index]) / length[chosen]
+        overlap /= length[index]
         if len(chosen) < n_wanted and np.all(overlap < MAX_OVERLAP):
             chosen.append(index)
     looseness = LOOSENESS[-1] if loose else 0
@@ -177,9 +173,8 @@ def _best_partner(
     root = _inverse_root(modes.mT @ metric @ modes)
     scores = root @ modes.mT @ ((pull @ phases.conj()).real @ timing.T)
     values, vectors = np.linalg.eigh(scores @ scores.mT)
-    patch = int(
-        np.argmax(values[:, -1] - anchor_cost(problem, np.arange(len(modes)), 0))
-    )
+    costs = anchor_cost(problem, np.arange(len(modes)), 0)
+    patch = int(np.argmax(values[:, -1] - costs))
     direction = vectors[patch, :, -1]
     response = phases @ timing.T @ (direction @ scores[patch])
     field = modes[patch] @ root[patch].T @ direction

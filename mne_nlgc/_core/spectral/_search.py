@@ -27,18 +27,12 @@ DENSE_REBATE = 13.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Start:
-    """Where the routes part.
-
-    Attributes
-    ----------
-    misfit : bool
-        Whether most signals fit their patches badly.
-    """
+    """Where the routes part."""
 
     problem: Problem
     network: Network
     order: int
-    misfit: bool
+    misfit: bool  # whether most signals fit their patches badly
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

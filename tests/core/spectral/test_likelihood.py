@@ -10,10 +10,9 @@ from scipy.stats import multivariate_normal
 from mne_nlgc._core._model import Recording
 from mne_nlgc._core.spectral._anchors import make_anchor, weigh_anchors, weigh_patches
 from mne_nlgc._core.spectral._curvature import Curvature
-from mne_nlgc._core.spectral._likelihood import Point
+from mne_nlgc._core.spectral._likelihood import Point, pole_barrier, stabilised
 from mne_nlgc._core.spectral._link_choice import LinkChoice
 from mne_nlgc._core.spectral._network import Network, Structure
-from mne_nlgc._core.spectral._poles import pole_barrier, stabilised
 from mne_nlgc._core.spectral._problem import make_problem
 
 
