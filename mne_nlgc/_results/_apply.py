@@ -29,27 +29,15 @@ _MIN_SAMPLES = 8  # in the window of a time course
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Transformed:
-    """The Fourier coefficients of some trials, ready to be measured in any band.
-
-    Attributes
-    ----------
-    fourier : list of ndarray
-        The `trial_fourier` of each trial.
-    overlapping : list of ndarray of int
-        For each trial, those that it shares samples with, itself among them.
-    times : ndarray | None
-        The centres of the windows of a time course.
-    baseline : ndarray of bool | None
-        Those that lie in the baseline.
-    events, event_id, selection, metadata, names, nodes, settings
-        For the `TrialConnectivity`.
-    """
+    """The Fourier coefficients of some trials, ready to be measured in any band."""
 
     filters: Filters
-    fourier: list[np.ndarray]
+    fourier: list[np.ndarray]  # the `trial_fourier` of each trial
+    #: For each trial, those that it shares samples with, itself among them.
     overlapping: list[np.ndarray]
-    times: np.ndarray | None
-    baseline: np.ndarray | None
+    times: np.ndarray | None  # the centres of the windows of a time course
+    baseline: np.ndarray | None  # which of those lie in the baseline
+    # For the `TrialConnectivity`
     events: np.ndarray
     event_id: dict[str, int]
     selection: np.ndarray
@@ -134,10 +122,8 @@ def transform(
     epochs = _list_epochs(inst)
     if window is not None and epochs:
         span = epochs[0].times[-1] - epochs[0].times[0] - window
-        n_spans = sum(map(len, epochs)) * (
-            span * min(settings.sfreq, 1 / (step or 1)) + 1
-        )
-        _check_size(filters, len(result.names), n_spans)
+        per_trial = span * min(settings.sfreq, 1 / (step or 1)) + 1
+        _check_size(filters, len(result.names), sum(map(len, epochs)) * per_trial)
     parts = prepare_other(
         epochs or inst, sensors, settings, filters.head, channel_delays, overlap=True
     )
@@ -206,12 +192,8 @@ def _measure(trials: Transformed, measure: str, inside: np.ndarray) -> Any:
         np.fill_diagonal(counts, 0)
 
     share = filters.nodes == np.arange(n_nodes)[:, None]
-    power = np.einsum(
-        "ne,te...->tn...",
-        1.0 * share,
-        trial_power(filters, trials.fourier, inside),
-        optimize=True,
-    )
+    power = trial_power(filters, trials.fourier, inside)
+    power = np.einsum("ne,te...->tn...", 1.0 * share, power, optimize=True)
     power /= np.where(share.any(axis=1), share.sum(axis=1), np.nan)[:, None, None]
     if trials.baseline is not None:
         values -= values[..., trials.baseline].mean(axis=-1, keepdims=True)
@@ -226,13 +208,11 @@ def _measure(trials: Transformed, measure: str, inside: np.ndarray) -> Any:
         nodes=trials.nodes,
     )
     freqs = (filters.bins[inside] * trials.settings["sfreq"] / filters.length).tolist()
-    band = {"fmin": freqs[0], "fmax": freqs[-1]}
+    settings = trials.settings | {"fmin": freqs[0], "fmax": freqs[-1]}
     options: dict[str, Any] = {
         "names": trials.names,
         "metadata": trials.metadata,
-        "settings": trials.settings
-        | band
-        | {"measure": measure, "symmetric": symmetric},
+        "settings": settings | {"measure": measure, "symmetric": symmetric},
     }
     if trials.times is None:
         return TrialConnectivity(values[..., 0], details, **options)
@@ -287,9 +267,8 @@ def _whole_trials(
         )
     # Otherwise a condition with fewer trials would seem to have less of everything.
     for stretch, segment in parts:
-        segment *= np.sqrt(
-            sizes[stretch.condition] / max(sizes[stretch.condition] - 1, 1)
-        )
+        size = sizes[stretch.condition]
+        segment *= np.sqrt(size / max(size - 1, 1))
     return parts
 
 

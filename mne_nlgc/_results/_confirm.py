@@ -83,11 +83,5 @@ def _read(
     assert con.sensors is not None
     settings = Settings.from_dict(con.settings)
     parts = prepare_other(other, con.sensors, settings, filters.head, delays)
-    return Recording(
-        segments=tuple(segment for _, segment in parts),
-        gain=np.zeros((len(con.sensors.whitener), 0)),
-        members=(),
-        sfreq=settings.sfreq,
-        band=(settings.fmin, settings.fmax),
-        stop_bands=tuple((low, high) for low, high in settings.stop_bands),
-    )
+    no_gain = np.zeros((len(con.sensors.whitener), 0))
+    return settings.recording([own for _, own in parts], gain=no_gain, members=())

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,46 @@ from mne_connectivity import Connectivity
 
 from .._anatomy._labels import AnyLabel, LabelRecord
 from .._utils._checks import check_number
-from .._utils._html import html_table
-from .._utils._wording import count
-from ._disabled_members import DisabledMembers
+from .._utils._wording import count, html_table
 from ._io import Saved, Storable, as_json
 from ._plots import NetworkPlots
 
 if TYPE_CHECKING:
     from ..viz._graph import Graph
+
+_NO_COEFFICIENTS = (
+    "{} would read this matrix as the coefficients of a vector autoregression, but it "
+    "holds the strength of links. An NLGC result has its coefficients in .model.coefs, "
+    "and mne_nlgc.diagnostics checks them."
+)
+
+
+def _refusal(name: str) -> Any:
+    def member(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: the matrix holds no autoregressive coefficients."""
+        raise TypeError(_NO_COEFFICIENTS.format(name))
+
+    return member
+
+
+class DisabledMembers:
+    """Overrides the inherited members that would return nonsense."""
+
+    @property
+    def companion(self) -> NoReturn:
+        """Not available: the matrix holds no autoregressive coefficients."""
+        # Any other error from a property would break hasattr and inspect.getmembers.
+        raise AttributeError(_NO_COEFFICIENTS.format("companion"))
+
+    eigvals, is_stable = _refusal("eigvals"), _refusal("is_stable")
+    predict, simulate = _refusal("predict"), _refusal("simulate")
+
+    def append(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: the network has no axis of epochs."""
+        raise TypeError(
+            "This network has no axis of epochs to append to. Pool recordings by "
+            "analysing them together, or average networks with mne_nlgc.group."
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -84,11 +116,7 @@ class DirectedConnectivity(Storable, DisabledMembers, NetworkPlots, Connectivity
         matrix = np.array(matrix, dtype=float)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"matrix must be square, got the shape {matrix.shape}.")
-        for what, items in {
-            "names": names,
-            "labels": labels,
-            "regions": regions,
-        }.items():
+        for what, items in dict(names=names, labels=labels, regions=regions).items():
             if items is not None and len(items) != len(matrix):
                 raise ValueError(f"Got {len(items)} {what} for {len(matrix)} nodes.")
         super().__init__(

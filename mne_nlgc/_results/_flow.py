@@ -15,6 +15,7 @@ from .._core.flow import ALPHA, KINDS, Filters, find_clusters
 from .._prepare._band import check_band_covered, select_freqs
 from .._prepare._whitening import Sensors
 from .._utils._checks import check_probability
+from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 from .._utils._wording import count
 from ._applicable import Applicable
@@ -262,6 +263,7 @@ class FlowConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         table["source_index"], table["target_index"] = (e[table.index] for e in ends)
         return table.reset_index(drop=True)
 
+    @fill_doc
     def plot_spectrum(
         self, *, n_links: int | None = None, ax: "Axes | None" = None, show: bool = True
     ) -> "Figure":
@@ -272,15 +274,8 @@ class FlowConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         n_links : int | None
             Draw this many pairs, the strongest. None draws up to six of the significant
             clusters, or of the strongest pairs if there is no test.
-        ax : matplotlib.axes.Axes | None
-            Where to draw. None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(ax)s
+        %(show_and_figure)s
         """
         from ..viz._measures import draw_flow_spectrum
 

@@ -59,30 +59,15 @@ _OWN_ATTRS = {"node_names", "method", "indices", "n_nodes", "events"}
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Saved:
-    """What a file holds.
+    """What a file holds."""
 
-    Attributes
-    ----------
-    data : ndarray, shape (n_nodes * n_nodes, ...)
-        The raveled connectivity.
-    names : list of str
-        Of the nodes.
-    method : str
-        What computed the result.
-    settings : dict
-        The options that were used.
-    axes : dict of list
-        The ``"freqs"`` and ``"times"`` of a result that has them.
-    parts : dict of dict of ndarray
-        The arrays of each record.
-    """
-
-    data: np.ndarray
-    names: list[str]
-    method: str
-    settings: dict[str, Any]
+    data: np.ndarray  # (n_nodes * n_nodes, ...): the raveled connectivity
+    names: list[str]  # of the nodes
+    method: str  # what computed the result
+    settings: dict[str, Any]  # the options that were used
+    #: The ``"freqs"`` and ``"times"`` of a result that has them.
     axes: dict[str, list[float]]
-    parts: dict[str, dict[str, np.ndarray]]
+    parts: dict[str, dict[str, np.ndarray]]  # the arrays of each record
 
     def part(self, name: str, record_type: type) -> Any:
         """Return the record that was saved under ``name``, or None if none was."""

@@ -18,6 +18,7 @@ from .._prepare._delays import ChannelDelays
 from .._prepare._segments import Instance
 from .._prepare._whitening import Sensors
 from .._utils._checks import check_choice, check_probability
+from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 from .._utils._logging import log_level
 from .._utils._wording import count
@@ -152,6 +153,7 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         """
         return signal_table(self.model, self.names, self.patches.anatomical_names)
 
+    @fill_doc
     def confirm(
         self,
         other: Instance | Sequence[Instance] | ArrayLike,
@@ -174,8 +176,7 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
             The level at which a link counts as confirmed.
         channel_delays : "auto" | None | array-like | dict | list
             Those of ``other``, as in :func:`compute_nlgc`.
-        verbose : bool | str | int | None
-            The log level, as in :func:`mne.set_log_level`.
+        %(verbose)s
 
         Returns
         -------
@@ -279,6 +280,7 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
             labels=labels,
         )._with_metadata(self)
 
+    @fill_doc
     def plot_selection(self, *, show: bool = True) -> "Figure":
         """Draw the curves behind the choice of eigenmodes, order and penalty.
 
@@ -288,13 +290,7 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(show_and_figure)s
         """
         from ..viz._checks import draw_selection
 
@@ -309,21 +305,17 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
         }
         return draw_selection(explained, self.fit.curves, used | self.fit.chosen, show)
 
+    @fill_doc
     def plot_signals(self, *, show: bool = True) -> Any:
         """Draw the field and the modelled spectrum of each signal of a linked patch.
 
         Cortex has a smooth field, and as a rule a rhythm. A field on one or two
-        sensors of the rim is more likely a muscle or a bad channel.
+        sensors of the rim is more likely a muscle or a bad channel. Each title has the
+        signal's index in ``model``, and its patch.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure. Each title has the signal's index in ``model``, and its patch.
+        %(show_and_figure)s
         """
         return plot_linked_signals(self, show)
 

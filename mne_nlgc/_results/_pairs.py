@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._anatomy._atlas import LOBES
 from .._anatomy._labels import AnyLabel
-from .._anatomy._lobes import LOBES
 from .._utils._wording import name_some
 from ._rois import merge_labels
 
@@ -16,20 +16,14 @@ Pair: TypeAlias = tuple[str | int, str | int]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Planned:
-    """Pairs of nodes, or of sets of nodes.
+    """Pairs of nodes, or of sets of nodes."""
 
-    Attributes
-    ----------
-    names : list of str
-        Of all nodes if the pairs name only nodes, and otherwise of the pairs' ends.
-    members : ndarray of bool, shape (n_nodes, n_names)
-        The nodes that each name stands for.
-    pairs : ndarray of int, shape (2, n_pairs)
-        The source and the target of each pair, as indices of ``names``.
-    """
-
+    #: Of all nodes if the pairs name only nodes, and otherwise of the pairs' ends.
     names: list[str]
+    #: (n_nodes, n_names) of bool: the nodes that each name stands for.
     members: np.ndarray
+    #: (2, n_pairs) of int: the source and the target of each pair, as indices of
+    #: ``names``.
     pairs: np.ndarray
 
     def merge(self, labels: Sequence[AnyLabel] | None) -> list[AnyLabel]:

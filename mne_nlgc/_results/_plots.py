@@ -1,16 +1,16 @@
 """The pictures that every directed result draws."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .._anatomy._atlas import lobe_rank
 from .._anatomy._labels import AnyLabel, vertices_by_hemi
-from .._anatomy._lobes import lobe_rank
 from .._anatomy._subjects import subject_folder
-from .._utils._checks import check_choice, check_int, check_number
+from .._utils._checks import check_choice, check_int, check_number, options_of
 from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 
@@ -28,7 +28,6 @@ _CHOICE = (
     *("n_lines", "n_links", "threshold", "measure", "undirected", "confirmed"),
     *("min_found", "max_reversed"),
 )
-_Options = TypeVar("_Options")
 
 
 class NetworkPlots:
@@ -223,7 +222,8 @@ class NetworkPlots:
         """
         from ..viz._circle import CircleStyle, draw_circle
 
-        drawing, style = self._drawing("circle", locals()), _pick(CircleStyle, locals())
+        style = CircleStyle(**options_of(CircleStyle, locals()))
+        drawing = self._drawing("circle", locals())
         if node_names is not None:
             if len(node_names) != (n_nodes := len(drawing.graph.names)):
                 raise ValueError(
@@ -274,7 +274,9 @@ class NetworkPlots:
         from ..viz._drawing import Drawing, Look
 
         chosen = {name: options[name] for name in _CHOICE}
-        return Drawing(self._shown(picture, **chosen), _pick(Look, options))
+        return Drawing(
+            self._shown(picture, **chosen), Look(**options_of(Look, options))
+        )
 
     def _effect(self) -> tuple[np.ndarray, str] | None:
         """Return the size of each link and its name, if the matrix holds neither."""
@@ -346,12 +348,6 @@ class NetworkPlots:
             rows={(row["source_index"], row["target_index"]): row for row in rows},
             tested="pvalue" in table,
         )
-
-
-def _pick(record: type[_Options], options: Mapping[str, Any]) -> _Options:
-    """Return a dataclass with those of the ``options`` that are its fields."""
-    names = {each.name for each in fields(record)} & set(options)  # type: ignore[arg-type]
-    return record(**{name: options[name] for name in names})
 
 
 def _only_confirmed(graph: "Graph", table: pd.DataFrame) -> "Graph":

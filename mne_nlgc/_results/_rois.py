@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from .._anatomy._atlas import LOBES
 from .._anatomy._labels import HEMIS, AnyLabel, LabelRecord, label_vertices
-from .._anatomy._lobes import LOBES
 from .._anatomy._patches import Patches
 from .._anatomy._subjects import subject_folder
 from .._utils._checks import check_type

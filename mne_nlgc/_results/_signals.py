@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._prepare._whitening import Sensors
+from .._utils._docs import fill_doc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +36,7 @@ class ListsArtefacts:
             rows = list(zip(aside.kinds, channels, aside.shares))
         return pd.DataFrame(rows, columns=["kind", "channel", "share"])
 
+    @fill_doc
     def plot_artefacts(self, *, show: bool = True) -> "Figure":
         """Draw the field and the spectrum of each row of :attr:`artefacts`.
 
@@ -43,13 +45,7 @@ class ListsArtefacts:
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(show_and_figure)s
         """
         if (table := self.artefacts).empty:
             raise ValueError("No eye or muscle was set aside, so none can be drawn.")

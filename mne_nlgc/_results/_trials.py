@@ -21,8 +21,7 @@ from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 from .._utils._wording import count
 from ._contrast import Permutations
-from ._directed import DirectedConnectivity
-from ._disabled_members import DisabledMembers
+from ._directed import DirectedConnectivity, DisabledMembers
 from ._flow import FlowConnectivity, FlowDetails
 from ._io import Saved, Storable
 from ._pairs import Pair, resolve_pairs

@@ -1,6 +1,7 @@
-"""Counts and lists of names, as messages give them."""
+"""Counts, lists of names and tables, as messages and notebooks give them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from html import escape
 from warnings import WarningMessage
 
 
@@ -25,3 +26,13 @@ def with_warnings(error: BaseException, caught: Sequence[WarningMessage]) -> str
     """Return an error's message, and the warnings before it, which may explain it."""
     told = " ".join(dict.fromkeys(one_line(each.message) for each in caught))
     return one_line(error) + (f" Warnings before that: {told}" if told else "")
+
+
+def html_table(rows: Mapping[str, object]) -> str:
+    """Return a table with a heading and a value in each row, all escaped."""
+    cells = "".join(
+        f'<tr><th style="text-align: left">{escape(key)}</th>'
+        f'<td style="text-align: left">{escape(str(value))}</td></tr>'
+        for key, value in rows.items()
+    )
+    return f'<table class="table table-sm">{cells}</table>'

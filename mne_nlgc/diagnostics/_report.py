@@ -16,8 +16,8 @@ from .._results._nlgc import NLGCConnectivity
 from .._results._trials import TrialConnectivity, TrialCourses
 from .._utils._checks import check_type
 from .._utils._files import PathLike
-from .._utils._html import html_table
 from .._utils._logging import log_level
+from .._utils._wording import html_table
 from ..measures import compute_spectrum
 from ._check_fit import check_fit
 from ._paragraph import describe_methods, is_of_one_recording

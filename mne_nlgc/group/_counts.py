@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._anatomy._lobes import LOBES
+from .._anatomy._atlas import LOBES
 from .._results._nlgc import NLGCConnectivity
 from .._utils._checks import check_choice
 from .._utils._docs import fill_doc

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._anatomy._lobes import lobe_rank
+from .._anatomy._atlas import lobe_rank
 from .._utils._checks import check_number
 from .._utils._docs import fill_doc
 from ._counts import check_columns

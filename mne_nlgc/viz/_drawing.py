@@ -97,9 +97,7 @@ class Drawing:
             dashes = "--" if is_pair else "-"
             return {"arrowstyle": "-", "color": color, "lw": width, "ls": dashes}
         head = min(3 + 2.8 * width, longest_head)
-        if (
-            len(set(self.graph.links[index])) == 1
-        ):  # a filled shaft cannot follow a loop
+        if len(set(self.graph.links[index])) == 1:  # no filled shaft can follow a loop
             tip = ArrowStyle("-|>", head_length=head / 2, head_width=head / 4)
             return {"arrowstyle": tip, "color": color, "lw": width}
         return {

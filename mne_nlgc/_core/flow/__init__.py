@@ -1,9 +1,8 @@
 """The net flow between every two patches, and its test."""
 
-from ._clusters import find_clusters
+from ._clusters import KINDS, find_clusters
 from ._estimate import ALPHA, Flow, flow_freqs, measure_flow, split_half_correlation
 from ._filters import Filters
-from ._kinds import KINDS
 from ._links import link_filters, retest
 from ._trials import (
     patch_signals,
@@ -12,21 +11,3 @@ from ._trials import (
     trial_fourier,
     trial_power,
 )
-
-__all__ = [
-    "ALPHA",
-    "KINDS",
-    "Filters",
-    "Flow",
-    "find_clusters",
-    "flow_freqs",
-    "link_filters",
-    "measure_flow",
-    "patch_signals",
-    "retest",
-    "split_half_correlation",
-    "trial_coupling",
-    "trial_flow",
-    "trial_fourier",
-    "trial_power",
-]

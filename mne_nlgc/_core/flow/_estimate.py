@@ -9,12 +9,11 @@ from .._model import Recording
 from .._windows import band_bins, make_windows
 from ..runtime._runner import Runner
 from ..runtime._threads import single_thread
-from ._clusters import find_neighbours
-from ._filters import Filters, filter_length, make_filters
+from ._clusters import classify_flows, find_neighbours
+from ._filters import Filters, filter_length
 from ._granger import net_granger, net_granger_slope
-from ._kinds import classify_flows
 from ._reversal import block_terms, count_blocks, reversal_pvalues
-from ._signals import fit_signals, model_basis
+from ._signals import fit_patch_filters, model_basis
 
 ALPHA = 0.05
 _TILE = 42  # patches whose pairs with as many others make one task
@@ -22,34 +21,23 @@ _TILE = 42  # patches whose pairs with as many others make one task
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Flow:
-    """The net flow, indexed ``[source, target]``.
+    """The net flow, indexed ``[source, target]``."""
 
-    Attributes
-    ----------
-    matrix : ndarray, shape (n_patches, n_patches)
-        The mean of the spectrum in the band, in nats.
-    spectrum : ndarray of float32, shape (n_patches, n_patches, n_freqs)
-        At all of `flow_freqs`.
-    pvalues : ndarray, shape (n_patches, n_patches) | None
-        Family-wise, for a flow in the band from the source to the target.
-    kinds : ndarray of int, shape (n_patches, n_patches) | None
-        The `classify_flows` of the entries that are significant at `ALPHA`.
-    neighbours : ndarray of bool, shape (n_patches, n_patches)
-        The patches that leak most into each other.
-    filters : Filters
-        Of the patches' signals.
-    n_lags, n_blocks : int
-        Of each pair's autoregression, and of the test.
-    """
-
+    #: (n_patches, n_patches): the mean of the spectrum in the band, in nats.
     matrix: np.ndarray
+    #: (n_patches, n_patches, n_freqs) of float32: at all of `flow_freqs`.
     spectrum: np.ndarray
+    #: (n_patches, n_patches): family-wise, for a flow in the band from the source to
+    #: the target.
     pvalues: np.ndarray | None
+    #: (n_patches, n_patches) of int: the `classify_flows` of the entries that are
+    #: significant at `ALPHA`.
     kinds: np.ndarray | None
+    #: (n_patches, n_patches) of bool: the patches that leak most into each other.
     neighbours: np.ndarray
-    filters: Filters
-    n_lags: int
-    n_blocks: int
+    filters: Filters  # of the patches' signals
+    n_lags: int  # of each pair's autoregression
+    n_blocks: int  # of the test
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -144,18 +132,8 @@ def _measure(
 def _pose(recording: Recording, length: int) -> _Problem:
     basis = model_basis(recording)
     windows = make_windows(recording, basis, length)
-    signals, n_patches = fit_signals(recording, basis, windows), recording.n_nodes
     return _Problem(
-        filters=make_filters(
-            recording,
-            basis,
-            windows,
-            weights=signals.filters[:, :n_patches],
-            real=signals.real,
-            own=signals.own[:, :n_patches],
-            nodes=np.arange(n_patches),
-            pairs=np.array(np.triu_indices(n_patches, 1)),
-        ),
+        filters=fit_patch_filters(recording, basis, windows),
         odd=np.array([(own @ own.conj().T).imag for own in windows.fourier]),
         fourier=windows.fourier,
         tested=None,

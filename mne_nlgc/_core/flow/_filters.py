@@ -17,43 +17,31 @@ _LONGEST_LAG = 0.2  # of a window
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Filters:
-    """Filters for the two ends of some pairs. An end is a patch, or a link's signal.
+    """Filters for the two ends of some pairs. An end is a patch, or a link's signal."""
 
-    Attributes
-    ----------
-    basis : ndarray, shape (n_model_dims, n_dims)
-        Takes whitened data to the model's dimensions.
-    weights : ndarray, shape (n_freqs, n_ends, n_signals, n_model_dims)
-        Take those to the signals of each end.
-    real, own : ndarray
-        The signals' real cross-spectrum in the fitted data is ``weights @ real @
-        weights.T + diag(own)``.
-    level, bins, length
-        As in `Windows`.
-    response : ndarray, shape (n_freqs, n_ends)
-        The power that an end gets from 1 A·m at the dipole of its patch that it sees
-        best.
-    nodes : ndarray of int, shape (n_ends,)
-        The patch of each end.
-    pairs : ndarray of int, shape (2, n_pairs)
-        The two ends of each pair, the source first.
-    coherence : ndarray, shape (n_pairs, n_freqs) | None
-        For links, the signed lagged coherence of each pair in the fitted data.
-    head : ndarray, shape (4, 4) | None
-        For MEG, the transform from the device to the head.
-    """
-
+    #: (n_model_dims, n_dims): takes whitened data to the model's dimensions.
     basis: np.ndarray
+    #: (n_freqs, n_ends, n_signals, n_model_dims): take those to the signals of each
+    #: end.
     weights: np.ndarray
+    #: (n_freqs, n_model_dims, n_model_dims): the signals' real cross-spectrum in the
+    #: fitted data is ``weights @ real @ weights.T + diag(own)``.
     real: np.ndarray
+    #: (n_freqs, n_ends, n_signals): what each signal adds to that by itself.
     own: np.ndarray
-    level: np.ndarray
+    level: np.ndarray  # as in `Windows`, like the next two
     bins: np.ndarray
     length: int
+    #: (n_freqs, n_ends): the power that an end gets from 1 A·m at the dipole of its
+    #: patch that it sees best.
     response: np.ndarray
-    nodes: np.ndarray
+    nodes: np.ndarray  # (n_ends,) of int: the patch of each end
+    #: (2, n_pairs) of int: the two ends of each pair, the source first.
     pairs: np.ndarray
+    #: (n_pairs, n_freqs): for links, the signed lagged coherence of each pair in the
+    #: fitted data.
     coherence: np.ndarray | None = None
+    #: (4, 4): for MEG, the transform from the device to the head.
     head: np.ndarray | None = None
 
     def only(self, pairs: np.ndarray) -> Self:

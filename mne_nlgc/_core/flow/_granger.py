@@ -63,10 +63,8 @@ def _whittle(lagged: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
     for k in range(n_lags):
         left = lagged[k + 1] - np.einsum("lijp,ljkp->ikp", ahead[:k], lagged[k:0:-1])
         right = left.swapaxes(0, 1)
-        up, down = (
-            _product(left, _inverse(backward)),
-            _product(right, _inverse(forward)),
-        )
+        up = _product(left, _inverse(backward))
+        down = _product(right, _inverse(forward))
         changes = _product(up, behind[:k][::-1]), _product(down, ahead[:k][::-1])
         ahead[:k] -= changes[0]
         behind[:k] -= changes[1]

@@ -19,20 +19,12 @@ _MIN_BLOCKS = 8  # from which an error can be estimated
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Retest:
-    """How each pair of some `Filters` fares in other data.
+    """How each pair of some `Filters` fares in other data; arrays are (n_pairs,)."""
 
-    Attributes
-    ----------
-    coupling, direction : ndarray, shape (n_pairs,)
-        The z-scores for the fitted coupling, and for the source being the driver.
-    fitted, other : ndarray, shape (n_pairs,)
-        The lagged coherence of both data at the frequencies that carry the coupling.
-    """
-
-    coupling: np.ndarray
-    direction: np.ndarray
-    fitted: np.ndarray
-    other: np.ndarray
+    coupling: np.ndarray  # the z-score for the fitted coupling
+    direction: np.ndarray  # the z-score for the source being the driver
+    fitted: np.ndarray  # the lagged coherence at the frequencies of the coupling
+    other: np.ndarray  # the same in the other data
 
 
 def link_filters(recording: Recording, fit: NetworkFit) -> Filters | None:

@@ -3,13 +3,12 @@
 Only the real cross-spectrum is used, which no reversal in time changes.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._independent import fit_independent, span_patches
 from .._model import Recording
 from .._windows import Windows
+from ._filters import Filters, make_filters
 
 _MAX_DIMS = 80
 _N_MODES = 12  # that span a patch
@@ -24,25 +23,6 @@ _FIRST_NOISE = 0.5
 _POSTERIOR_SHARE = 0.3
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Signals:
-    """Signals with the cross-spectrum ``filters @ spectrum @ filters.T + diag(own)``.
-
-    Attributes
-    ----------
-    filters : ndarray, shape (n_freqs, n_patches, n_signals, n_dims)
-        Give the posterior means.
-    real : ndarray, shape (n_freqs, n_dims, n_dims)
-        The real part of ``spectrum``: the data's, less some of what the model expects.
-    own : ndarray, shape (n_freqs, n_patches, n_signals)
-        The same share of the prior variance.
-    """
-
-    filters: np.ndarray
-    real: np.ndarray
-    own: np.ndarray
-
-
 def model_basis(recording: Recording) -> np.ndarray:
     """Return orthonormal rows that span the dimensions in which cortex shows most."""
     if len(gain := recording.gain) <= _MAX_DIMS:
@@ -50,8 +30,13 @@ def model_basis(recording: Recording) -> np.ndarray:
     return np.linalg.eigh(gain @ gain.T)[1][:, -_MAX_DIMS:].T
 
 
-def fit_signals(recording: Recording, basis: np.ndarray, windows: Windows) -> Signals:
-    """Fit the model to ``windows``, whose dimensions are those of ``basis``."""
+def fit_patch_filters(
+    recording: Recording, basis: np.ndarray, windows: Windows
+) -> Filters:
+    """Return the filters that give the posterior means of all nodes' signals.
+
+    The dimensions of ``windows`` are those of ``basis``.
+    """
     real = windows.real_spectrum()
     gain = basis @ recording.gain
     modes, dipoles = span_patches(gain, recording.members, _N_MODES)
@@ -64,9 +49,16 @@ def fit_signals(recording: Recording, basis: np.ndarray, windows: Windows) -> Si
     precision = np.linalg.inv(model.spectrum)
     seen = fields.mT @ np.tensordot(power.T, precision, 1) @ fields
     fields = (fields @ np.linalg.eigh(seen)[1][..., -_N_SIGNALS:]).mT
-    filters = power[..., None, None] * (fields @ precision[:, None])
-    return Signals(
-        filters=filters,
+    weights = power[..., None, None] * (fields @ precision[:, None])
+    n_nodes = recording.n_nodes
+    return make_filters(
+        recording,
+        basis,
+        windows,
+        weights=weights[:, :n_nodes],
+        # The data's, less some of what the model expects, and as much of the prior
         real=real - _POSTERIOR_SHARE * model.spectrum,
-        own=_POSTERIOR_SHARE * np.repeat(power[..., None], _N_SIGNALS, axis=2),
+        own=_POSTERIOR_SHARE * np.repeat(power[:, :n_nodes, None], _N_SIGNALS, axis=2),
+        nodes=np.arange(n_nodes),
+        pairs=np.array(np.triu_indices(n_nodes, 1)),
     )

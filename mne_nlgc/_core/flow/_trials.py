@@ -95,9 +95,8 @@ def trial_flow(
     for start in range(0, filters.pairs.shape[1], _PAIRS_AT_ONCE):
         first, second = pairs = filters.pairs[:, start : start + _PAIRS_AT_ONCE]
         own = filters.extended(filters.of_pairs(real, pairs))
-        slope = net_granger_slope(own, filters.count_lags(filters.length))[
-            filters.bins[inside]
-        ]
+        n_lags = filters.count_lags(filters.length)
+        slope = net_granger_slope(own, n_lags)[filters.bins[inside]]
         slope *= filters.length / inside.sum()  # both triangles; a mean in the band
         between[:, first, :, second] = np.moveaxis(slope[:, :size, size:], 3, 0)
         if size == 2:
