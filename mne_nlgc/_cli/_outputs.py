@@ -205,6 +205,12 @@ def print_result(con: Any, confirmed: pd.DataFrame | None = None) -> None:
     for key, (heading, in_words) in _PRINTED.items():
         if key in table:
             shown[heading] = ["" if pd.isna(v) else in_words(v) for v in table[key]]
+    if con.settings.get("standardized") == "power":
+        shown = {
+            "node": shown["source"],
+            "strength": shown["strength"],
+            "p": shown["p"],
+        }
     print_table(pd.DataFrame(shown))
 
 

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from .._utils._checks import check_int, check_memory, check_probability, check_seed
-from .._utils._logging import warn
 from .._utils._wording import count
 from ._directed import DirectedConnectivity
 from ._flow import FlowConnectivity, FlowDetails
@@ -134,11 +132,12 @@ class NetworkContrast(DirectedConnectivity):
             planned = np.zeros((self.n_nodes, self.n_nodes))
             planned[*np.transpose(self.settings["pairs"])] = 1
             return DirectedConnectivity(
-                planned * self.difference,
+                planned * (1 + abs(self.difference)),  # keeps a difference of 0
                 names=self.names,
                 regions=self._regions(),
                 method=self.method,
-                columns={k: v for k, v in self._columns.items() if k != "difference"},
+                columns={k: v for k, v in self._columns.items() if k != "difference"}
+                | {"strength": self.difference},
             ).to_data_frame(**kwargs)
         if (flow := self.flow) is not None:
             return flow.to_data_frame(**kwargs)
@@ -146,6 +145,9 @@ class NetworkContrast(DirectedConnectivity):
         return table.drop(columns="difference", errors="ignore")
 
     def _summary(self) -> dict[str, str]:
+        if self.settings.get("standardized") == "power":
+            differ = count(int(np.sum(self.pvalues <= self.settings["alpha"])), "node")
+            return {"Method": self.method, "Test": f"significant in {differ}"}
         if (flow := self.flow) is None:
             return super()._summary()
         return {"Method": self.method} | flow._summary()
@@ -159,8 +161,7 @@ class NetworkContrast(DirectedConnectivity):
         if flow is not None or self._power is None:
             return shown
         if self.settings.get("standardized") == "power":
-            differ = count(int(np.sum(self.pvalues <= self.settings["alpha"])), "node")
-            note = f"{self.measure}: significant in {differ}"
+            note = f"{self.measure}: {self._summary()['Test']}"
             shown = replace(shown.only(slice(0)), n_hidden=0, note=note)
         return replace(shown, decibels=np.nan_to_num(self._power.decibels))
 
@@ -173,28 +174,3 @@ class NetworkContrast(DirectedConnectivity):
         contrast._power = saved.part("power", PowerChange)
         contrast._people = saved.part("people", People)
         return contrast
-
-
-class Permutations:
-    """The options that all tests over people or trials share, checked."""
-
-    def __init__(
-        self, alpha: float, n_permutations: int, random_state: Any, n_units: int
-    ) -> None:
-        self.alpha = check_probability("alpha", alpha)
-        self.n_permutations = check_int("n_permutations", n_permutations)
-        check_memory(
-            16 * n_permutations * n_units,
-            f"n_permutations={n_permutations:,}",
-            "Use fewer.",
-        )
-        self.rng = np.random.default_rng(check_seed(random_state))
-
-    def warn_if_coarse(self, smallest: float, units: str) -> None:
-        """Warn if even the ``smallest`` p-value that is possible is not significant."""
-        if smallest > self.alpha:
-            warn(
-                f"No p-value can fall below {smallest:.2g} with so few {units} and "
-                f"n_permutations={self.n_permutations}, so nothing can be significant "
-                f"at alpha={self.alpha}."
-            )

@@ -9,13 +9,13 @@ import pandas as pd
 from .._core import _permutation
 from .._core._slopes import Slope, fit_slope
 from .._utils._logging import warn
-from ._contrast import NetworkContrast, Permutations, PowerChange
+from ._contrast import NetworkContrast
+from ._permutations import Permutations, power_columns
 
 if TYPE_CHECKING:
     from ._trials import TrialConnectivity, TrialCourses
 
 MIN_TRIALS = 3  # of a condition; without its evoked response, two trials are one
-_POWER_ALPHA = 0.05  # uncorrected, because a missed change of power misleads
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,43 +50,25 @@ def contrast_trials(
         trials, question, test, _permutation.step_down
     )
     slope, power = _estimate(trials, question, values), _power(trials, question)
-    columns = {"difference": slope.value}
+    columns = {}
     if question.method == "compare":
         first = question.predictor == 1
         columns["first"] = values[first].mean(axis=0, dtype=float)
         columns["second"] = values[~first].mean(axis=0, dtype=float)
-    columns |= {
-        "ci_low": slope.value - slope.margin(test.alpha),
-        "ci_high": slope.value + slope.margin(test.alpha),
-        "standardized": slope.standardized,
-        "pvalue": pvalues,
-    }
-    if power is not None:
-        columns |= _power_columns(power, *np.indices(pvalues.shape))
-    options: dict[str, Any] = {
-        "alpha": test.alpha,
-        "n_permutations": test.n_permutations,
-    }
-    if question.planned is not None:
-        options["pairs"] = question.planned.T.tolist()
-    contrast = NetworkContrast(
-        np.where(pvalues <= test.alpha, slope.value, 0),
+    return test.contrast(
+        slope,
+        pvalues,
+        power,
+        question.planned,
         names=trials.names,
         labels=trials.labels,
         regions=trials._regions(),
         method=question.method,
         measure=f"{trials.measure}, {question.meaning}",
-        settings=trials.settings | options | {"n_trials": len(trials)},
-        columns=columns,
+        settings=trials.settings | {"n_trials": len(trials)},
+        columns=columns | {"standardized": slope.standardized},
         details=None if trials.settings["symmetric"] else trials._nodes,
     )
-    if power is not None:
-        contrast._power = PowerChange(
-            decibels=power.value[:, 0],
-            standardized=power.standardized[:, 0],
-            pvalues=power.pvalues()[:, 0],
-        )
-    return contrast
 
 
 def cluster_trials(
@@ -112,7 +94,7 @@ def cluster_trials(
                 "pvalue": pvalues[index, during][0],
             }
             if (power := _power(trials, question, during)) is not None:
-                row |= _power_columns(power, source, target)
+                row |= power_columns(power, source, target)
             ends = {"source_index": source, "target_index": target}
             rows.append((-abs(mass), row | ends))
     empty = ["source", "target", "tmin", "tmax", "strength", "pvalue"]
@@ -151,20 +133,11 @@ def _permute(
         )
     values = trials.get_data("dense")[:, *_tested(trials, question)]
     values, x = values.reshape(len(values), -1).astype(float), question.predictor
-    options = test.n_permutations, test.rng, correct
-    if x is None:
-        if _is_square(trials, question):
-            mean = values.mean(axis=0)
-            values += mean.clip(0) / 2 - mean
-        pvalues, smallest = _permutation.permute_pairs(values, 0 * values, *options)
-    elif question.method == "compare":
-        first, second = values[x == 1], values[x == 0]
-        pvalues, smallest = _permutation.permute_groups(first, second, *options)
-    else:
-        design = np.column_stack([np.ones(len(x)), x])
-        pvalues, smallest = _permutation.permute_residuals(values, design, *options)
-    test.warn_if_coarse(smallest, "trials")
-    return pvalues
+    if _is_square(trials, question):
+        mean = values.mean(axis=0)
+        values += mean.clip(0) / 2 - mean
+    groups = question.method == "compare"
+    return test.pvalues(values, np.asarray(x, bool) if groups else x, "trials", correct)
 
 
 def _power(
@@ -177,14 +150,3 @@ def _power(
     if during is not None:
         decibels = decibels[..., during].mean(axis=-1)
     return fit_slope(decibels, question.predictor)
-
-
-def _power_columns(power: Slope, source: Any, target: Any) -> dict[str, Any]:
-    # A narrow rhythm can carry a link, and yet hardly move the power of the band.
-    band, *each = power.pvalues().T
-    differs = np.minimum(band, len(each) * np.min(each, axis=0)) <= _POWER_ALPHA
-    return {
-        "source_power_db": power.value[source, 0],
-        "target_power_db": power.value[target, 0],
-        "with_power": differs[source] | differs[target],
-    }

@@ -20,11 +20,11 @@ from .._utils._checks import check_number
 from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 from .._utils._wording import count
-from ._contrast import Permutations
 from ._directed import DirectedConnectivity, DisabledMembers
 from ._flow import FlowConnectivity, FlowDetails
 from ._io import Saved, Storable
 from ._pairs import Pair, resolve_pairs
+from ._permutations import Permutations
 from ._rois import Groups, map_to_rois
 from ._trial_tests import MIN_TRIALS, Question, cluster_trials, contrast_trials
 

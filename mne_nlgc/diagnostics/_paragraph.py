@@ -224,7 +224,8 @@ def _contrast(con: NetworkContrast) -> list[str]:
                 "trials."
             )
     n_units = settings["n_trials"] if of_trials else settings["n_networks"]
-    sizes = " and ".join(map(str, np.atleast_1d(n_units)))
+    paired = con.method.startswith("paired")
+    sizes = " and ".join(map(str, np.atleast_1d(n_units)[: 1 if paired else 2]))
     given = ", ".join(settings.get("covariates", ()))
     family = "all nodes" if measure == "power" else "all pairs"
     if "pairs" in settings:
@@ -232,7 +233,7 @@ def _contrast(con: NetworkContrast) -> list[str]:
     sentences.append(
         f"The contrast ({con.measure}) was tested over {sizes} "
         f"{'trials' if of_trials else 'people'}{', given ' * bool(given)}{given}, by "
-        f"{'paired ' * con.method.startswith('paired')}permutations (at most "
+        f"{'paired ' * paired}permutations (at most "
         f"{settings['n_permutations']}), two-sided, with a family-wise error of "
         f"{settings['alpha']:g} over {family} (Westfall and Young, 1993)."
     )

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._results._contrast import NetworkContrast, Permutations
+from .._results._contrast import NetworkContrast
 from .._results._pairs import Pair
+from .._results._permutations import Permutations
 from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 from ._counts import check_columns
@@ -97,6 +98,7 @@ def regress_networks(
         method="regression",
         meaning=f"change from baseline, {meaning}" if before else meaning,
         settings={"n_networks": n_people, "factor": factor, "covariates": covariates},
+        means={},
     )
 
 

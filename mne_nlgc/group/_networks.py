@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._results._contrast import NetworkContrast, Permutations
+from .._results._contrast import NetworkContrast
 from .._results._directed import DirectedConnectivity
 from .._results._flow import FlowConnectivity
 from .._results._pairs import Pair
+from .._results._permutations import Permutations
 from .._utils._checks import check_type
 from .._utils._docs import fill_doc
 from .._utils._files import PathLike

@@ -10,6 +10,7 @@ from scipy import stats
 from mne_nlgc import DirectedConnectivity, read_nlgc
 from mne_nlgc._results._contrast import PowerChange
 from mne_nlgc._results._flow import FlowDetails
+from mne_nlgc.diagnostics import describe_methods
 from mne_nlgc.group import (
     NetworkContrast,
     average_networks,
@@ -112,6 +113,13 @@ def test_a_region_sums_its_links():
     welch = stats.ttest_ind(sums[:5], sums[5:], equal_var=False).confidence_interval()
     assert_allclose([row["ci_low"], row["ci_high"]], welch, atol=0.02)
     assert_allclose(result.person_values[:, 0, 1], sums)
+
+
+def test_a_planned_pair_that_nobody_has_keeps_its_row():
+    result = compare_networks(*np.zeros((2, 6, 3, 3)), paired=True, pairs=[(0, 1)])
+    (row,) = result.to_data_frame().itertuples()
+    assert (row.strength, row.ci_high, row.pvalue) == (0, 0, 1)
+    assert "over 6 people, by paired" in describe_methods(result)
 
 
 def test_the_interval_of_a_slope_allows_for_covariates():
