@@ -74,7 +74,7 @@ def tutorials_without_data():
         return ours.is_absolute() and any(ours.glob(pattern))  # each runs in its folder
 
     has_data = {
-        "20_real_eeg": in_folder("motor/S001R07.edf") or has_runs([1], [3, 7]),
+        "20_real_eeg": in_folder("motor/S002R07.edf") or has_runs([2], [3, 7]),
         "72_motor_study": in_folder("motor/*.edf")
         or has_runs([1, 2, 3, *range(5, 14)], [3, 7]),
     }

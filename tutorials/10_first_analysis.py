@@ -2,8 +2,8 @@
 A first analysis
 ================
 
-From a Raw to arrows on a brain. The recording is simulated, so that we can set what is
-found beside what was planted.
+From a Raw to arrows on a brain, and a network of regions. The recording is simulated,
+so that we can set what is found beside what was planted.
 """
 
 # %%
@@ -44,11 +44,11 @@ print(con)
 # The links
 # ---------
 # The table has a row for each detected link. Its ``strength`` is :term:`Youden's J`,
-# which nears 1 as the test becomes certain. Its ``sign`` says whether the source pushes
-# the target up or down, and ``delay_ms`` how much later.
+# which nears 1 as the test becomes certain. ``delay_ms`` says how much later the target
+# follows, and ``source_error_mm`` how far the source may lie from its place.
 
-links = con.to_data_frame()
-links[["source_region", "target_region", "strength", "sign", "delay_ms"]].round(2)
+columns = ["source_region", "target_region", "strength", "delay_ms", "source_error_mm"]
+con.to_data_frame()[columns].round(2)
 
 # %%
 # The same values form a matrix, with a row for each source and a column for each
@@ -65,11 +65,29 @@ print(simulation.score_network(con, truth))
 # %%
 # On the brain
 # ------------
-# Without ``backend``, this opens an interactive ``mne.viz.Brain`` where Qt is
-# installed.
+# The colour and the width of an arrow show the size of the link, and a halo the error
+# of a place. Matplotlib needs no screen. Without ``backend`` you get a brain in 3D,
+# which you can turn with the mouse: see :doc:`/plotting`.
 
 # sphinx_gallery_thumbnail_number = 2
 con.plot_brain(subjects_dir=head.subjects_dir, backend="matplotlib")
+
+# %%
+# From patches to regions
+# -----------------------
+# Patches are an even grid, not anatomy. To report a network, map it onto the regions of
+# an atlas, here Desikan-Killiany. A patch usually overlaps several regions, and each
+# link is shared among them. So one link becomes several entries: do not count those as
+# separate findings.
+
+rois = con.to_rois("aparc", subjects_dir=head.subjects_dir)
+rois.plot_matrix()
+
+# %%
+# The circle draws only the largest share of each link, and says how many entries that
+# hides. :doc:`/regions` shows how to join regions into lobes.
+
+rois.plot_circle()
 
 # %%
 # Keeping the result

@@ -1,11 +1,11 @@
 """
-Real EEG, from a file to a checked result
-=========================================
+Real EEG, from a file to confirmed links
+========================================
 
 One person opens and closes the left or right fist, in two runs of two minutes. We find
-the links in the first run, and then ask whether the second run agrees.
+the links in the first run, and then test them in the second.
 
-The recordings have 64 channels. They are subject 1 of the PhysioNet EEG Motor
+The recordings have 64 channels. They are subject 2 of the PhysioNet EEG Motor
 Movement/Imagery data (Schalk et al., 2004; Goldberger et al., 2000).
 """
 
@@ -22,13 +22,12 @@ import mne
 import numpy as np
 
 import mne_nlgc
-from mne_nlgc import diagnostics
 
 mne.set_log_level("warning")
-files = sorted(Path(os.environ.get("MNE_NLGC_DATA", "")).glob("motor/S001R0[37].edf"))
+files = sorted(Path(os.environ.get("MNE_NLGC_DATA", "")).glob("motor/S002R0[37].edf"))
 if len(files) < 2:
-    files = mne.datasets.eegbci.load_data(1, [3, 7], update_path=False)
-runs = [mne.io.read_raw(file, preload=True) for file in files]
+    files = mne.datasets.eegbci.load_data(2, [3, 7], update_path=False)
+runs = [mne.io.read_raw(file) for file in files]
 
 # %%
 # The head
@@ -40,69 +39,48 @@ runs = [mne.io.read_raw(file, preload=True) for file in files]
 mne_nlgc.fit_template_head(runs[0].info).plot()
 
 # %%
-# Cleaning
-# --------
-# A high-pass filter takes out the drift, and a projector takes out the blinks. Do not
-# narrow the data to one rhythm. Direction shows in how the phase changes with
-# frequency, and a narrow band hides that. In a study of your own, also mark bad
-# channels and spans.
-
-for raw in runs:
-    raw.crop(tmax=raw.times[-1] - 1)  # an EDF file can end in flat padding
-    raw.filter(1.0, None)
-    blinks, _ = mne.preprocessing.compute_proj_eog(
-        raw, ch_name="Fp1.", n_eeg=1, reject=None, no_proj=True
-    )
-    raw.add_proj(blinks)
-
-# %%
 # The links
 # ---------
-# The log says what was assumed. It also shows that this amplifier sampled its channels
-# one after another, and that the :ref:`delays <channel-delays>` were corrected.
+# Nobody has cleaned these files. In a study of your own, mark bad channels and spans
+# first. The log says what was assumed. It also shows that this amplifier sampled its
+# channels one after another, and that the :ref:`delays <channel-delays>` were
+# corrected.
 
-first = mne_nlgc.compute_nlgc(runs[0], verbose=True)
-
-# %%
-# An arrow is a :term:`link`. A dashed line is an :term:`undirected pair`: the two
-# patches are coupled, but the data cannot tell which one leads.
-
-# sphinx_gallery_thumbnail_number = 2
-first.plot_brain(backend="matplotlib")
+con = mne_nlgc.compute_nlgc(runs[0], verbose=True)
 
 # %%
-# The table gives the frequency that carries each coupling, and its delay. For a narrow
-# rhythm such as alpha, the delay is :ref:`known only up to half cycles <link-delay>`.
+# :ref:`Eyes and muscles <artefacts>` were set aside. Check that none of these looks
+# like the cortex, which has a smooth field and as a rule a rhythm.
 
-columns = ["source_region", "target_region", "directed", "peak_freq", "delay_ms"]
-first.to_data_frame(undirected=True)[columns].round(1)
-
-# %%
-# Does it repeat?
-# ---------------
-# A small p-value does not promise that a link will come back. The second run is the
-# real test.
-
-second = mne_nlgc.compute_nlgc(runs[1])
-second.plot_brain(backend="matplotlib")
+con.plot_artefacts()
 
 # %%
-# We compare the arrows, and count the pairs that are coupled in both runs, whatever
-# their direction.
+# The table gives the frequency that carries each coupling. A row that is not
+# ``directed`` is an :term:`undirected pair`, and may lie within one patch.
 
-print(diagnostics.compare_results(first, second)[["source", "target", "status"]])
-
-coupled = []
-for con in (first, second):
-    table = con.to_data_frame(undirected=True)
-    coupled.append({frozenset(pair) for pair in zip(table.source, table.target)})
-print("Coupled pairs in each run:", [len(pairs) for pairs in coupled])
-print("In both:", len(coupled[0] & coupled[1]))
+ends = ["source_region", "target_region", "directed"]
+con.to_data_frame(undirected=True)[[*ends, "peak_freq", "support"]].round(2)
 
 # %%
-# On real EEG, few single arrows recur. Report only what does. :doc:`/accuracy` has the
-# figures for more people.
-#
+# Do they hold?
+# -------------
+# The same data chose these links and tested them, so a small p-value does not promise
+# that one will come back. ``confirm`` takes the same signals from the second run, and
+# tests their coupling and their direction there.
+
+confirmed = con.confirm(runs[1])
+confirmed[[*ends, "coupling_pvalue", "direction_pvalue", "confirmed"]].round(3)
+
+# %%
+# The couplings hold. That is usual, and an arrow is less sure: where only
+# ``direction_pvalue`` is large, report a coupling and no direction. :doc:`/accuracy`
+# has the figures for more people. The picture keeps what was confirmed. A ring is a
+# coupling within a patch, and a pale line has unsure ends.
+
+# sphinx_gallery_thumbnail_number = 3
+con.plot_brain(confirmed=confirmed, color_by="frequency", backend="matplotlib")
+
+# %%
 # The flow
 # --------
 # The :term:`flow` has a value for every pair of patches, with no threshold to pass or

@@ -16,7 +16,6 @@ interacts. Here both routes analyse the same recordings.
 
 import matplotlib.pyplot as plt
 import mne
-import numpy as np
 import pandas as pd
 
 import mne_nlgc
@@ -59,11 +58,9 @@ pd.DataFrame(scores).T[["planted", "hits", "false", "near_hits", "far_false"]]
 # The networks of the linked recording
 # ------------------------------------
 
-signs = np.zeros(linked.links.shape)
-signs[np.ix_(linked.active, linked.active)] = np.sign(linked.coefs.sum(axis=0)).T
 planted = mne_nlgc.DirectedConnectivity(
-    signs * linked.links,
-    measure="Sign",
+    linked.links.astype(float),
+    measure="Planted link",
     names=linked.patches.names,
     method="planted",
     labels=linked.patches.labels,

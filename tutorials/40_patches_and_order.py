@@ -10,7 +10,7 @@ far back a link reaches.
 # Patches
 # -------
 # ``"ico0"``, ``"ico1"`` and ``"ico2"`` divide the cortex into 24, 84 and 324 patches.
-# Links inside one patch are not reported, so coarse patches hide some. Fine ones take
+# A link inside one patch gets no arrow, so coarse patches hide some. Fine ones take
 # longer, and have neighbours that the sensors can hardly tell apart.
 
 import matplotlib.pyplot as plt

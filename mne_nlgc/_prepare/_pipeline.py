@@ -13,6 +13,7 @@ from .._core._model import Recording
 from .._core.runtime._threads import single_thread
 from .._utils._checks import check_choice, check_n_eigenmodes
 from .._utils._logging import logger
+from .._utils._wording import count
 from ._artefacts import set_artefacts_aside
 from ._band import Band, cut_offs, filter_to_band, refine_band
 from ._baseline import without_brain_noise
@@ -306,7 +307,7 @@ def _check_samples(
 def _log(settings: Settings, n_patches: int) -> None:
     logger.info(
         f"Using {settings.n_channels} channels of rank {settings.rank}, and "
-        f"{settings.n_samples} samples in {settings.n_segments} segments"
+        f"{settings.n_samples} samples in {count(settings.n_segments, 'segment')}"
     )
     logger.info(
         f"Modelling {n_patches} patches at {settings.sfreq:g} Hz, in the band from "
