@@ -46,6 +46,13 @@ def test_link_too_slow_for_the_model_leaves_the_background_free():
     assert_allclose(fit.delay[[0, 2], [1, 3]], [0.18, 0.02], atol=0.005)
 
 
+def test_strong_narrow_rhythm_leaves_the_background_free():
+    rng, band = np.random.default_rng(10), signal.butter(3, (8, 12), "band", fs=50)
+    data = GAIN[:, :1] * signal.filtfilt(*band, rng.normal(size=3000))
+    fit = default(recording_of([3 * data + rng.normal(size=data.shape)]))
+    assert fit.background == "free"
+
+
 def test_modelled_background_finds_links_that_run_both_ways():
     assert links_of(default(reciprocal())) == {(0, 1), (1, 0)}
 

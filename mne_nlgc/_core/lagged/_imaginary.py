@@ -74,7 +74,7 @@ def can_fit(recording: Recording) -> bool:
 def imaginary_part(recording: Recording, projection: np.ndarray) -> ImaginaryPart:
     """Return that of a recording, in the dimensions of ``projection``."""
     windows = make_windows(recording, projection, _length(recording), OVERLAP)
-    spectrum = windows.blocks().sum(axis=0)
+    spectrum = windows.fourier @ windows.fourier.conj().mT
     real, n_dims = smooth(spectrum.real), len(projection)
     mean = np.trace(real, axis1=1, axis2=2)[:, None, None] / n_dims
     whitener = matrix_power(real + RIDGE * mean * np.eye(n_dims), -0.5)

@@ -2,4 +2,5 @@
 
 from ._fit import fit_spectral, refit_without, required_memory, required_samples
 from ._link_tests import MIN_SUPPORT
+from ._moves import OWN_LAGS
 from ._selection import longest_order
