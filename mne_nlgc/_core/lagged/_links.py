@@ -10,6 +10,7 @@ from .._coupling import direction_score, lag_pvalue, lagged_covariance, net_caus
 from .._head import MAX_LOOSENESS, Head
 from .._model import LatentModel, NetworkFit, Recording, Withheld
 from .._significance import best_signals, by_patches, control_fdr, youden_j
+from .._windows import BIN_OVERLAP
 from ._imaginary import ImaginaryPart, imaginary_part, longest_lag, signal_to_noise
 from ._sources import Sources
 
@@ -57,8 +58,8 @@ def report_links(
     gains = _deviances(imaginary, sources.fields, candidates)
     # The same data chose the fields. A source's couplings share the price of that.
     price = gains * (sources.optimism / gains.sum(axis=0))
-    gains = (gains - price - price.T).clip(1e-9) * candidates
-    dof = DOF_PER_FREQ * len(windows.bins)
+    gains = (gains - price - price.T).clip(1e-9) * candidates / BIN_OVERLAP
+    dof = DOF_PER_FREQ * len(windows.bins) / BIN_OVERLAP
 
     # Both directions share one test of coupling, and a patch may couple with itself.
     best = best_signals(patches, n_patches, candidates, gains)
