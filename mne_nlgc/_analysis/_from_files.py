@@ -38,32 +38,17 @@ _AD_HOC = ("", "adhoc", "ad-hoc", "ad_hoc", "ad hoc")
 
 @dataclass(frozen=True, kw_only=True)
 class InputFiles:
-    """Where the inputs of an analysis are.
+    """Where the inputs of an analysis are."""
 
-    Attributes
-    ----------
-    recordings : tuple of Path
-        Raw or epochs files, which are pooled.
-    forward : Path | None
-        The forward solution; None for the template head.
-    noise_cov : Path | None
-        The covariance; None for an ad hoc one.
-    events : tuple of str
-        The kinds of epoch to keep. All, if empty.
-    epoch : tuple of float | None
-        The start and end in s of the epochs to cut from raw recordings.
-    montage : str | Path | None
-        For the template head: one of MNE's montages, or a file of positions.
-    bids_root : Path | None
-        The BIDS folder whose sidecar files describe the recordings.
-    """
-
-    recordings: tuple[Path, ...]
-    forward: Path | None
-    noise_cov: Path | None
-    events: tuple[str, ...] = ()
+    recordings: tuple[Path, ...]  # raw or epochs files, which are pooled
+    forward: Path | None  # the forward solution; None for the template head
+    noise_cov: Path | None  # the covariance; None for an ad hoc one
+    events: tuple[str, ...] = ()  # the kinds of epoch to keep; all, if empty
+    #: The start and end in s of the epochs to cut from raw recordings.
     epoch: tuple[float, ...] | None = None
+    #: For the template head: one of MNE's montages, or a file of positions.
     montage: str | Path | None = None
+    #: The BIDS folder whose sidecar files describe the recordings.
     bids_root: Path | None = None
 
     def check(self) -> None:

@@ -37,9 +37,8 @@ _SETTINGS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 def execute(args: Namespace) -> int:
     """Simulate, analyse, compare and write."""
     check_int("--seed", args.seed, 0)
-    files = output_files(args.output / f"{args.method}-nlgc.nc", overwrite=True)[
-        "links"
-    ]
+    result = args.output / f"{args.method}-nlgc.nc"
+    files = output_files(result, overwrite=True)["links"]
     simulation_options, options = _SETTINGS[args.method]
     say = (lambda text: None) if args.quiet else print
     say("Building a template head with 102 magnetometers ...")
@@ -99,10 +98,7 @@ def _write_inputs(
     """Save what `compute_nlgc` was given, and return it as arguments of ``run``."""
     raw = args.output / f"{args.method}_raw.fif"
     fwd, cov = (args.output / f"template-{kind}.fif" for kind in ("fwd", "cov"))
-    for path, item in {
-        raw: simulation.inst,
-        fwd: forward,
-        cov: simulation.noise_cov,
-    }.items():
+    inputs = {raw: simulation.inst, fwd: forward, cov: simulation.noise_cov}
+    for path, item in inputs.items():
         item.save(path, overwrite=True, verbose="error")
     return [raw, "--forward", fwd, "--noise-cov", cov]

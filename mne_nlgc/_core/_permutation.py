@@ -54,11 +54,8 @@ class TimeClusters:
 
     A cluster is a run of times at which the statistic is large and of one sign. Each
     time gets the p-value of its cluster's sum (Maris and Oostenveld, 2007), or 1.
-
-    Attributes
-    ----------
-    masses : ndarray, shape (n_series, n_times)
-        After the call, the signed sum of the cluster that each time lies in, or 0.
+    After the call, ``masses`` (n_series, n_times) has the signed sum of the cluster
+    that each time lies in, or 0.
     """
 
     def __init__(self, n_times: int) -> None:

@@ -20,24 +20,13 @@ MIN_TRIALS = 3  # of a condition; without its evoked response, two trials are on
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Question:
-    """What is asked of some trials.
+    """What is asked of some trials."""
 
-    Attributes
-    ----------
-    method : "compare" | "test" | "regress"
-        The public method.
-    meaning : str
-        What the estimate is, in a few words.
-    predictor : ndarray, shape (n_trials,) | None
-        The covariate, or 1 for the first condition and 0 for the second.
-    planned : ndarray of int, shape (2, n_pairs) | None
-        The only pairs to test.
-    """
-
-    method: str
-    meaning: str
+    method: str  # "compare" | "test" | "regress": the public method
+    meaning: str  # what the estimate is, in a few words
+    #: (n_trials,): the covariate, or 1 for the first condition and 0 for the second.
     predictor: np.ndarray | None
-    planned: np.ndarray | None
+    planned: np.ndarray | None  # (2, n_pairs) of int: the only pairs to test
 
 
 def contrast_trials(

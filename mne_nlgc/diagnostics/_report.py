@@ -15,6 +15,7 @@ from .._results._flow import FlowConnectivity
 from .._results._nlgc import NLGCConnectivity
 from .._results._trials import TrialConnectivity, TrialCourses
 from .._utils._checks import check_type
+from .._utils._docs import fill_doc
 from .._utils._files import PathLike
 from .._utils._logging import log_level
 from .._utils._wording import html_table
@@ -46,6 +47,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
+@fill_doc
 def add_to_report(
     report: mne.Report,
     con: DirectedConnectivity | TrialConnectivity | TrialCourses,
@@ -77,8 +79,7 @@ def add_to_report(
     title : str | None
         The name of the section. None is "NLGC", "Flow" or "Network". Give each result
         its own.
-    verbose : bool | str | int | None
-        The log level, as in :func:`mne.set_log_level`.
+    %(verbose)s
 
     Examples
     --------

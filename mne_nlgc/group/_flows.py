@@ -15,21 +15,13 @@ _SAME_BAND = 0.8  # the share of all bands' span that each must cover
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Flows:
-    """Flows on common nodes.
+    """Flows on common nodes."""
 
-    Attributes
-    ----------
-    details : FlowDetails
-        Of any combination, but for its spectrum.
-    spectra : list of ndarray, each of shape (n_nodes, n_nodes, n_freqs)
-        At the frequencies that all flows have; empty if there are none.
-    band : dict
-        The settings ``fmin`` and ``fmax``, if they are known.
-    """
-
-    details: FlowDetails
+    details: FlowDetails  # of any combination, but for its spectrum
+    #: Each (n_nodes, n_nodes, n_freqs), at the frequencies that all flows have; empty
+    #: if there are none.
     spectra: list[np.ndarray]
-    band: dict[str, float] = field(default_factory=dict)
+    band: dict[str, float] = field(default_factory=dict)  # fmin and fmax, if known
 
     def combine(self, weights: np.ndarray) -> FlowDetails:
         """Return the details of the weighted sum."""

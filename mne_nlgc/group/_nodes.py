@@ -30,32 +30,19 @@ Rois = str | Sequence[AnyLabel] | Patches | None
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stack:
-    """Networks on common nodes.
+    """Networks on common nodes."""
 
-    Attributes
-    ----------
-    values : ndarray, shape (n_networks, n_nodes, n_nodes)
-        Indexed ``[network, source, target]``. A node's power lies on the diagonal.
-    kind : "links" | "flow" | "coupling" | "power"
-        What they are.
-    names, labels, regions, measure
-        As in `DirectedConnectivity`.
-    settings : dict
-        What a combination of the networks keeps of theirs.
-    flow : Flows | None
-        What flows have beside their matrices.
-    decibels : ndarray, shape (n_networks, n_nodes) | None
-        For contrasts of trials, the change of each node's power.
-    """
-
+    #: (n_networks, n_nodes, n_nodes): indexed ``[network, source, target]``. A
+    #: node's power lies on the diagonal.
     values: np.ndarray
-    kind: str
-    names: list[str]
+    kind: str  # "links", "flow", "coupling" or "power"
+    names: list[str]  # as in `DirectedConnectivity`, like the next three
     labels: list[AnyLabel] | None
     regions: Sequence[str] | None
     measure: str
-    settings: dict[str, Any]
-    flow: Flows | None
+    settings: dict[str, Any]  # what a combination of the networks keeps of theirs
+    flow: Flows | None  # what flows have beside their matrices
+    #: (n_networks, n_nodes): for contrasts of trials, the change of each node's power.
     decibels: np.ndarray | None
 
     @property

@@ -69,27 +69,17 @@ _SLIPS = re.compile(r"""[\s_'"`]|^[,;:]+|[.,;:!?*]+(?=\s*$)|(?<=[^\W\d])[-.](?=\
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """One recording of a study.
+    """One recording of a study."""
 
-    Attributes
-    ----------
-    number : int
-        Where it is in the table, as a spreadsheet counts, or among a folder's files.
-    design : dict of str
-        The subject, the band, and the columns that only describe it.
-    files : InputFiles | None
-        Its inputs, with absolute paths. None if it has a problem.
-    options : dict of float
-        Its band and time span, as options of `compute_nlgc`.
-    problem : str
-        Why it cannot be analysed, or empty.
-    """
-
+    #: Where it is in the table, as a spreadsheet counts, or among a folder's files.
     number: int
+    #: The subject, the band, and the columns that only describe it.
     design: dict[str, str]
+    #: Its inputs, with absolute paths. None if it has a problem.
     files: InputFiles | None = None
+    #: Its band and time span, as options of `compute_nlgc`.
     options: dict[str, float] = field(default_factory=dict)
-    problem: str = ""
+    problem: str = ""  # why it cannot be analysed, or empty
 
 
 def read_table(path: Path) -> list[Row]:

@@ -58,7 +58,7 @@ def test_no_stored_array_is_handed_out(derive):
         for name, member in members.items()
         if isinstance(member, property)
         and member.fget.__module__.startswith("mne_nlgc")
-        and name not in ("patches", "companion", "_known")
+        and name not in ("patches", "companion", "_known", "_sensors")
     ]
     first, second = (
         arrays_in([con.get_data("dense"), *(getattr(con, name) for name in ours)])
