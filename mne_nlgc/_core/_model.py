@@ -257,8 +257,8 @@ class NetworkFit:
     reduced_converged : ndarray of bool
         False where a reduced fit did not converge. Such a link is not reported.
     log_likelihood : float
-        Of the full model, up to a constant. The spectral method counts a long recording
-        as two minutes or so of data.
+        Of the full model, up to a constant. Against a modelled background, data beyond
+        two minutes or so count for less.
     lag_pvalues : ndarray | None
         Of the lag test, where the method has one.
     direction_deviance : ndarray | None

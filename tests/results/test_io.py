@@ -21,7 +21,7 @@ from mne_nlgc import NLGCConnectivity, read_nlgc
 from mne_nlgc._core._model import Withheld
 from mne_nlgc._core.flow import Filters
 from mne_nlgc._core.runtime._seal import seal
-from mne_nlgc._prepare._whitening import Sensors
+from mne_nlgc._prepare._whitening import Sensors, SetAside
 from mne_nlgc._results import _io
 from mne_nlgc._results._directed import DirectedConnectivity
 from mne_nlgc._results._metadata import unpack_metadata
@@ -161,8 +161,20 @@ def third(newest):
         head=np.eye(4),
     )
     assert all(value is not None for value in vars(filters).values())
-    known = {"settings": newest.settings, "sensors": newest.sensors}
-    return NLGCConnectivity(newest.fit, newest.patches, filters=filters, **known)
+    set_aside = SetAside(
+        kinds=("eye",),
+        fields=np.ones((1, len(newest.sensors.ch_names))),
+        freqs=np.array([2.0, 3]),
+        spectra=np.array([[0.5, 0.25]]),
+        shares=np.array([0.125]),
+    )
+    return NLGCConnectivity(
+        newest.fit,
+        dataclasses.replace(newest.patches, radii=np.array([0.01, 0.02, 0.015])),
+        settings=newest.settings,
+        sensors=dataclasses.replace(newest.sensors, set_aside=set_aside),
+        filters=filters,
+    )
 
 
 def test_the_current_version_comes_back(third, tmp_path):

@@ -15,9 +15,9 @@ MIN_BINS, MAX_BINS = 16, 24
 BINS_PER_LAG = 4
 #: Samples over which each end of a long segment is tapered.
 RAMP = 25
-#: Fourier coefficients that a recording may count for. No model is exact, and with more
-#: the search explains ever fainter misfit by signals and links.
-MAX_COUNT = 3000
+#: Beyond this many Fourier coefficients, their weight grows only with the square root.
+#: No model is exact, and the search would explain ever fainter misfit by links.
+FULL_COUNT = 3000
 LINK_RIDGE = 10.0
 
 
@@ -29,7 +29,7 @@ class Problem(Head):
     #: ``unit``.
     scatter: np.ndarray
     #: (n_bins,): independent Fourier coefficients in each bin. Where they exceed
-    #: `MAX_COUNT` in all, both they and ``scatter`` are scaled down to it.
+    #: `FULL_COUNT` in all, both they and ``scatter`` are scaled down.
     count: np.ndarray
     freqs: np.ndarray  # (n_bins,): their mean frequency, in cycles a sample
     #: (n_bins,): rough noise power of each bin, which makes the search blind to scale.
@@ -74,7 +74,7 @@ def make_problem(
     head = reduce_head(recording, n_modes, projection)
     n_bins = _count_bins(recording, order)
     scatter, count, freqs = _binned_periodogram(recording, head.projection, n_bins)
-    weight = min(1.0, MAX_COUNT / count.sum())
+    weight = min(1.0, np.sqrt(FULL_COUNT / count.sum()))
     scatter, count = weight * scatter, weight * count
     power = np.einsum("fii->fi", scatter).real / count[:, None]
     unit = np.median(power[:, len(head.projection) // 2 :], axis=1)
@@ -91,7 +91,7 @@ def make_problem(
 def _count_bins(recording: Recording, order: int) -> int:
     low, high = recording.band
     count = recording.n_samples * (high - low) / recording.sfreq
-    by_data = np.clip(round(MAX_BINS * count / MAX_COUNT), MIN_BINS, MAX_BINS)
+    by_data = np.clip(round(MAX_BINS * count / FULL_COUNT), MIN_BINS, MAX_BINS)
     return max(int(by_data), BINS_PER_LAG * order)
 
 

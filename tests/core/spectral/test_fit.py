@@ -90,7 +90,7 @@ def test_evidence_grows_with_the_length_of_the_recording():
     short, long, longer = map(fit, recordings)
     assert links_of(long) == links_of(longer) == {(0, 1)}
     assert long.deviance[0, 1] > 4 * short.deviance[0, 1]
-    assert longer.deviance[0, 1] > 4 * long.deviance[0, 1]
+    assert longer.deviance[0, 1] > 2 * long.deviance[0, 1]
 
 
 def test_gain_with_no_more_sources_than_signals():
