@@ -74,8 +74,12 @@ confirmed[[*ends, "coupling_pvalue", "direction_pvalue", "confirmed"]].round(3)
 # %%
 # The couplings hold. That is usual, and an arrow is less sure: where only
 # ``direction_pvalue`` is large, report a coupling and no direction. :doc:`/accuracy`
-# has the figures for more people. The picture keeps what was confirmed. A ring is a
-# coupling within a patch, and a pale line has unsure ends.
+# has the figures for more people. The picture does the same, and leaves such a link
+# without its arrowhead. A ring is a coupling within a patch.
+#
+# The test does not cover places. A pale line has unsure ends, and an end in
+# ``unknown``, the medial wall, is deep and hardly seen. Trust the alpha couplings over
+# the sensorimotor and the visual cortex more.
 
 # sphinx_gallery_thumbnail_number = 3
 con.plot_brain(confirmed=confirmed, color_by="frequency", backend="matplotlib")

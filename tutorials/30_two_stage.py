@@ -74,6 +74,7 @@ for panel, (title, con) in zip(figure.subfigures(2, 2).flat, networks.items()):
         subjects_dir=head.subjects_dir,
         views="dorsal",
         title=title,
+        show_names=False,
         fig=panel,
         show=False,
     )

@@ -4,7 +4,7 @@ Checking a fit
 
 Every analysis returns a network, whether or not its model suits the data. These checks
 tell the difference, and need no knowledge of the truth. :doc:`/checks` says what to do
-when one fails.
+when one fails. The best check, a second run, is in :doc:`20_real_eeg`.
 """
 
 # %%
@@ -66,7 +66,8 @@ diagnostics.check_surrogates(
 # %%
 # Is the recording long enough?
 # -----------------------------
-# The network should settle before the data run out.
+# The network should settle before the data run out. A link that comes and goes lies
+# near the threshold of some test, so its absence says little.
 
 lengths = measures.compute_trial_lengths(
     raw, forward, noise_cov, durations=[10, 20, 40, 60], patches=con.patches
@@ -77,7 +78,8 @@ lengths.plot()
 # How large are the links?
 # ------------------------
 # J says how sure a link is. Granger causality, in nats, says how much the source
-# improves the prediction of the target, and at which frequencies.
+# improves the prediction of the target, and at which frequencies. In this table it is
+# the ``strength``.
 
 print(measures.compute_granger(con).to_data_frame()[["source", "target", "strength"]])
 measures.compute_spectrum(con).plot()

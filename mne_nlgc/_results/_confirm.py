@@ -61,6 +61,7 @@ def confirm_links(
     return table.assign(
         coupling_pvalue=coupling,
         direction_pvalue=np.where(one_way, direction, np.nan),
+        coupling_confirmed=coupling <= alpha,
         confirmed=(coupling <= alpha) & (~one_way | (direction <= alpha)),
         coherence=fitted,
         other_coherence=found,

@@ -237,7 +237,7 @@ class FlowConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
             ``strength``, its ``pvalue``, the ``peak_freq`` in Hz at which it is
             largest, a cluster's ``n_entries``, and the place in the matrix as
             ``source_index`` and ``target_index``. A recording's flows with p <= 0.05
-            have a ``kind``; see :ref:`flow-kinds`.
+            have a ``kind``; see :doc:`/flow`.
         """
         if alpha is not None:
             alpha = check_probability(

@@ -185,8 +185,9 @@ class NLGCConnectivity(Applicable, ListsArtefacts, DirectedConnectivity):
             for the lagged coupling that the fit saw, and ``direction_pvalue`` for the
             source being the driver. Both are one-sided and uncorrected. The second is
             NaN for an undirected pair, and for links that go both ways. A link is
-            ``confirmed`` if it passes the tests that it has. ``coherence`` and
-            ``other_coherence`` are its lagged coherence in the two data.
+            ``confirmed`` if it passes the tests that it has, and ``coupling_confirmed``
+            if it passes the first. ``coherence`` and ``other_coherence`` are its lagged
+            coherence in the two data.
         """
         alpha = check_probability("alpha", alpha)
         with log_level(verbose):

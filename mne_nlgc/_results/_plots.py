@@ -351,17 +351,21 @@ class NetworkPlots:
 
 
 def _only_confirmed(graph: "Graph", table: pd.DataFrame) -> "Graph":
-    """Return the links and pairs that held in other data."""
-    needed = ["source_index", "target_index", "confirmed"]
-    rows = table[needed].to_numpy() if set(needed) <= set(table) else ()
-    verdicts = {(source, target): held for source, target, held in rows}
+    """Return what held in other data; a link whose direction did not becomes a pair."""
+    ends, needed = ["source_index", "target_index"], ["confirmed", "coupling_confirmed"]
+    rows = table[ends + needed].to_numpy() if set(ends + needed) <= set(table) else ()
+    verdicts = {(source, target): passed for source, target, *passed in rows}
     if not set(map(tuple, graph.ends)) <= set(verdicts):
         raise ValueError("confirmed must be the whole table of this result's confirm.")
-    held = np.array([verdicts[*ends] for ends in graph.ends], bool)
-    links, pairs = np.split(held, [len(graph.links)])
+    found = [verdicts[*each] for each in graph.ends]
+    held, coupled = np.array(found, bool).reshape(-1, 2).T
+    arrows = held & (np.arange(len(held)) < len(graph.links))
+    note = f"Confirmed in other data: {held.sum()} of {len(held)}"
+    if n_more := np.sum(coupled & ~held):
+        note += f", and the coupling of {n_more} more"
     return replace(
-        graph.only(links),
-        pairs=graph.pairs[pairs],
+        graph.only(arrows[: len(graph.links)]),
+        pairs=graph.ends[coupled & ~arrows],
         n_hidden=graph.n_hidden,
-        note=f"Confirmed in other data: {held.sum()} of {len(held)}",
+        note=note,
     )

@@ -39,7 +39,7 @@ min_found, max_reversed : float | None
     Draw only the links that repeat, as in :meth:`to_data_frame`.
 confirmed : pandas.DataFrame | None
     The table of :meth:`NLGCConnectivity.confirm`. Only the links and pairs that held
-    are drawn, and a caption counts them.
+    are drawn. A link loses its arrowhead if only its coupling held.
 undirected : bool
     Whether to draw the pairs of unknown direction, which have no arrowhead.
 color_by : "size" | "frequency" | "sign"

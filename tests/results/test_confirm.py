@@ -108,5 +108,9 @@ def test_a_picture_of_the_links_that_held(con):
         (ax,) = con.plot_matrix(confirmed=table, show=False).axes
         assert np.isfinite(ax.images[0].get_array().data).sum() == n_held
         assert f"Confirmed in other data: {n_held} of 1" in ax.get_xlabel()
+    unsure = con.confirm(mixed(11)).assign(confirmed=False)
+    (ax,) = con.plot_matrix(confirmed=unsure, show=False).axes
+    assert not np.isfinite(ax.images[0].get_array().data).any()
+    assert "0 of 1, and the coupling of 1 more" in ax.get_xlabel()
     with pytest.raises(ValueError, match="whole table"):
         con.plot_circle(confirmed=table[:0], show=False)
