@@ -3,7 +3,6 @@
 iteration: one EM iteration at 84 patches x 2 eigenmodes and order 3, beside a plain one
     (SciPy's Riccati solver, a loop over samples, dense IRLS) on the same model.
 paper: the paper's real size, 84 x 4 eigenmodes, order 2 and 2000 samples, every link.
-eeg: from Raw to a brain picture on 60 s of resting EEG (needs MNE_NLGC_DATA).
 
 --quick has 24 patches for 84, and a fixed penalty.
 """
@@ -11,11 +10,9 @@ eeg: from Raw to a brain picture on 60 s of resting EEG (needs MNE_NLGC_DATA).
 import time
 from dataclasses import replace
 
-import matplotlib.pyplot as plt
-import mne
 import numpy as np
 import psutil
-from _common import cpu_time, data_dir, make_parser, write_figure, write_table
+from _common import cpu_time, make_parser, write_table
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 import mne_nlgc
@@ -155,21 +152,8 @@ def time_paper(args):
     ]
 
 
-def time_eeg(args):
-    folder = data_dir()
-    raw = mne.io.read_raw_fif(folder / "eeg" / "rest_eyesclosed_raw.fif", preload=True)
-    forward = mne.read_forward_solution(folder / "eeg" / "rest-ico4-fwd.fif")
-    con, row = run(args, raw.filter(1, None), forward, mne.make_ad_hoc_cov(raw.info))
-    figure = con.plot_brain(
-        subjects_dir=folder / "subjects", backend="matplotlib", show=False
-    )
-    write_figure(figure, "em_speed_eeg", args)
-    plt.close(figure)
-    return [row]
-
-
 def main():
-    cases = {"iteration": time_iteration, "paper": time_paper, "eeg": time_eeg}
+    cases = {"iteration": time_iteration, "paper": time_paper}
     parser = make_parser(__doc__)
     parser.add_argument("case", choices=cases)
     parser.add_argument("--penalty", type=float, help="in place of cross-validation")

@@ -212,6 +212,7 @@ def print_result(con: Any, confirmed: pd.DataFrame | None = None) -> None:
             "p": shown["p"],
         }
     print_table(pd.DataFrame(shown))
+    print(f"  strength: {con.measure}")
 
 
 def print_table(table: pd.DataFrame) -> None:
