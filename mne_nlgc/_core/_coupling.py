@@ -33,6 +33,16 @@ def direction_score(blocks: np.ndarray, windows: Windows, order: int) -> float:
     return _z_score(net[0], net[1:])
 
 
+def slope_score(blocks: np.ndarray) -> float:
+    """Return the z-score of the phase slope index; positive if signal 0 leads."""
+    whole = blocks.sum(axis=0)
+    spectra = np.concatenate([whole[None], whole - blocks])
+    power = spectra[..., 0, 0].real * spectra[..., 1, 1].real
+    coherency = spectra[..., 0, 1] / np.sqrt(power)
+    slope = np.vecdot(coherency[:, :-1], coherency[:, 1:]).imag
+    return _z_score(slope[0], slope[1:])
+
+
 def net_causality(spectrum: np.ndarray, windows: Windows, order: int) -> np.ndarray:
     """Return the statistic of `direction_score`, for (..., n_freqs, n, n) spectra."""
     covariance = lagged_covariance(

@@ -115,9 +115,10 @@ class Spectral(LatentMethod):
             )
         sentences.append(
             "Each coupling was tested given all others. It became a link if its two "
-            f"patches had a probability of at least {lagged.MIN_SUPPORT:g}, and "
+            f"patches had a probability of at least {lagged.MIN_SUPPORT:.2f}, and "
             "time-reversed Granger causality gave it a direction (jackknife test, "
-            f"Bonferroni-corrected p < {lagged.DIRECTION_ALPHA:g})."
+            f"Bonferroni-corrected p < {lagged.DIRECTION_ALPHA:g}) "
+            "with which the phase slope index agreed."
             if free
             else f"A link needed a probability of at least {spectral.MIN_SUPPORT:g} "
             "that it joined the patches named, and had to fit better than its reverse "

@@ -6,7 +6,13 @@ import numpy as np
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
-from .._coupling import direction_score, lag_pvalue, lagged_covariance, net_causality
+from .._coupling import (
+    direction_score,
+    lag_pvalue,
+    lagged_covariance,
+    net_causality,
+    slope_score,
+)
 from .._head import MAX_LOOSENESS, Head
 from .._model import LatentModel, NetworkFit, Recording, Withheld
 from .._significance import best_signals, by_patches, control_fdr, youden_j
@@ -17,7 +23,11 @@ from ._sources import Sources
 #: The chance that any of a recording's couplings gets a direction that it lacks.
 DIRECTION_ALPHA = 0.05
 #: An arrow's two patches must be at least this probable together.
-MIN_SUPPORT = 0.4
+MIN_SUPPORT = 1 / 3
+#: Standard errors by which the pair's phase slope must agree with its direction. In
+#: real EEG, other directions seldom hold in another run. And with fewer lags than its
+#: delay, a rhythm can seem to run the other way.
+MIN_SLOPE = 0.5
 #: A relay is seen through noise, so its past does not take up all that passes through
 #: it. What is left has less than this share of the net causality of both its links.
 SHORTCUT = 0.5
@@ -51,8 +61,8 @@ def report_links(
     An ``order`` that is no number allows every delay up to `longest_lag`.
     """
     windows, n_patches = imaginary.windows, len(head.modes)
-    longest = min(longest_lag(sfreq), windows.length // 3)
-    order = longest if isinstance(order, str) else min(order, windows.length // 3)
+    order = longest_lag(sfreq) if isinstance(order, str) else order
+    order = min(order, windows.length // 3)
     patches = sources.probability.argmax(axis=1)
     candidates = sources.pairs(imaginary.whitener)
     gains = _deviances(imaginary, sources.fields, candidates)
@@ -66,7 +76,7 @@ def report_links(
     pvalues = stats.chi2.sf(by_patches(gains, best, 0), dof)
     passed = pvalues[control_fdr(pvalues, fdr)].max(initial=fdr / n_patches**3)
     significant = candidates & (stats.chi2.sf(gains, dof) <= passed)
-    tests = _test_pairs(imaginary, sources.fields, gains * significant, order, longest)
+    tests = _test_pairs(imaginary, sources.fields, gains * significant, order)
     lagged = significant & (tests.lag_pvalue <= (lag_alpha or 1))
     cortical = np.maximum.outer(sources.looseness, sources.looseness) <= MAX_LOOSENESS
     size = np.abs(tests.net) * lagged
@@ -80,7 +90,7 @@ def report_links(
     directed = coupled & placed & (tests.score >= needed)
 
     # A pair of patches keeps its best arrow, or else its best coupling.
-    shown = (coupled & (tests.score >= 0)) | (candidates & ~significant)
+    shown = (coupled & (tests.net >= 0)) | (candidates & ~significant)
     ranks = gains + gains.max() * (1.0 * directed + coupled)
     signals = best_signals(patches, n_patches, shown, ranks)
     detected, pairs = (by_patches(each, signals, False) for each in (directed, coupled))
@@ -147,11 +157,7 @@ def _deviances(
 
 
 def _test_pairs(
-    imaginary: ImaginaryPart,
-    fields: np.ndarray,
-    coupling: np.ndarray,
-    order: int,
-    longest: int,
+    imaginary: ImaginaryPart, fields: np.ndarray, coupling: np.ndarray, order: int
 ) -> _PairTests:
     """Test each coupled pair, given the sources that are coupled with either end."""
     windows, (score, net) = imaginary.windows, np.zeros((2, *coupling.shape))
@@ -162,10 +168,9 @@ def _test_pairs(
         others = np.argsort(-kin)[: min(np.count_nonzero(kin), MAX_BLOCKED)]
         blocks = windows.blocks(imaginary.filters(fields[:, [i, j, *others]]))
         lag[i, j] = lag[j, i] = lag_pvalue(blocks, windows)
-        whole = blocks.sum(axis=0)
-        net[i, j] = net_causality(whole, windows, order)
-        # With fewer lags than its delay, a rhythm can seem to run the other way.
-        if net[i, j] * net_causality(whole, windows, longest) > 0:
+        net[i, j] = net_causality(blocks.sum(axis=0), windows, order)
+        slope = slope_score(windows.blocks(imaginary.filters(fields[:, [i, j]])))
+        if slope * np.sign(net[i, j]) >= MIN_SLOPE:
             score[i, j] = direction_score(blocks, windows, order)
     return _PairTests(lag_pvalue=lag, score=score - score.T, net=net - net.T)
 

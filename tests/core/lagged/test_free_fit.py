@@ -110,12 +110,12 @@ def test_coupling_inside_a_patch_is_reported_as_that():
     assert list(fit.model.patches[fit.link_signals[0, 0]]) == [0, 0]
 
 
-def test_coupling_whose_end_could_lie_in_three_patches_gets_no_arrow():
+def test_coupling_whose_end_could_lie_in_four_patches_gets_no_arrow():
     gain = GAIN.copy()
-    gain[:, 8:] = np.tile(GAIN[:, :2], 2)
+    gain[:, 6:] = np.tile(GAIN[:, :2], 3)
     fit = free(recording_of(delayed({(0, 1): (0.8, 5)}).segments, gain=gain))
     assert not links_of(fit) and fit.withheld.reason == "place"
-    assert fit.undirected[1, [0, 4, 5]].sum() == 1
+    assert fit.undirected[1, [0, 3, 4, 5]].sum() == 1
 
 
 def test_too_few_lags_do_not_turn_a_slow_rhythm_round():
