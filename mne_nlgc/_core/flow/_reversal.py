@@ -14,7 +14,7 @@ import numpy as np
 _MIN_BLOCKS, _MAX_BLOCKS, _WINDOWS_A_BLOCK = 20, 60, 3
 #: The power of its spread that a statistic is divided by. At 0 the noisiest pairs set
 #: the threshold for all; at 1 the faint leaks of a flow pass as easily as the flow.
-_STUDENTISE = 1 / 3
+_STUDENTISE = 0.45
 _BATCH = 10**6  # statistics at a time, which bounds the memory
 
 

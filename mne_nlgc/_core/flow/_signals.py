@@ -19,8 +19,12 @@ _SMOOTHING = 0.1  # of the patches' spectra, whose detail does not repeat
 #: misplaced cap would otherwise send a source to the wrong patch.
 _FIRST_NOISE = 0.5
 #: Of the posterior covariance, which keeps a silent patch from copying its neighbour's
-#: flow. All of it suits simulations, and a little of it real recordings.
-_POSTERIOR_SHARE = 0.3
+#: flow. All of it suits simulations, and a part of it real recordings.
+_POSTERIOR_SHARE = 0.5
+#: White noise that the fit sees on top of the data, as a share of their power at each
+#: frequency. Detail below it is finer than a head model can explain. Filters that rest
+#: on it change between recordings, and with each artefact that is set aside.
+_LOADING = 0.03
 
 
 def model_basis(recording: Recording) -> np.ndarray:
@@ -41,8 +45,17 @@ def fit_patch_filters(
     gain = basis @ recording.gain
     modes, dipoles = span_patches(gain, recording.members, _N_MODES)
     sensors = basis if recording.sensors is None else basis @ recording.sensors
+    mean = np.trace(real, axis1=1, axis2=2)[:, None, None] / len(basis)
+    loading = _LOADING * mean * np.eye(len(basis))
     model = fit_independent(
-        real, modes, sensors, gain @ gain.T, _N_ITER, dipoles, _SMOOTHING, _FIRST_NOISE
+        real + loading,
+        modes,
+        sensors,
+        gain @ gain.T,
+        _N_ITER,
+        dipoles,
+        _SMOOTHING,
+        _FIRST_NOISE,
     )
 
     fields, power = model.fields, model.power
@@ -57,7 +70,7 @@ def fit_patch_filters(
         windows,
         weights=weights[:, :n_nodes],
         # The data's, less some of what the model expects, and as much of the prior
-        real=real - _POSTERIOR_SHARE * model.spectrum,
+        real=real - _POSTERIOR_SHARE * (model.spectrum - loading),
         own=_POSTERIOR_SHARE * np.repeat(power[:, :n_nodes, None], _N_SIGNALS, axis=2),
         nodes=np.arange(n_nodes),
         pairs=np.array(np.triu_indices(n_nodes, 1)),

@@ -29,7 +29,7 @@ def test_terms_are_the_slope_times_each_blocks_imaginary_part():
 
 def test_pvalues_agree_with_scipy():
     terms = np.random.default_rng(10).normal([1, -0.6, 0.2], [1, 0.5, 2], (10, 3))
-    scaled = terms / np.sum(terms**2, axis=0) ** (1 / 6)
+    scaled = terms / np.sum(terms**2, axis=0) ** (0.45 / 2)
     null = stats.permutation_test(
         (np.ones(10),),
         lambda signs, axis: np.abs(signs @ scaled).max(axis=-1),
