@@ -25,6 +25,8 @@ _N_LEADING = 6
 #: The share of the links' net causality that the search's few lags must capture. It is
 #: over 0.9 for links of up to 3 lags, and under 0.7 for rhythms with 3 to 10.
 MIN_CAPTURED = 0.8
+#: The deviance that the other lags can gain by chance.
+_CHANCE = 15.0
 _N_STEPS = 20
 
 
@@ -56,7 +58,9 @@ def has_short_delays(full: NetworkFit, short: NetworkFit) -> bool:
     assert full.direction_deviance is not None and short.direction_deviance is not None
     links = full.strength > 0
     captured = (short.direction_deviance - short.direction_deviance.T)[links].sum()
-    return bool(captured >= MIN_CAPTURED * full.direction_deviance[links].sum())
+    return bool(
+        captured + _CHANCE >= MIN_CAPTURED * full.direction_deviance[links].sum()
+    )
 
 
 def _spatial_misfit(windows: Windows, head: Head) -> tuple[float, float]:
