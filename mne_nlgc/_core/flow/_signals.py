@@ -24,7 +24,7 @@ _POSTERIOR_SHARE = 0.5
 #: White noise that the fit sees on top of the data, as a share of their power at each
 #: frequency. Detail below it is finer than a head model can explain. Filters that rest
 #: on it change between recordings, and with each artefact that is set aside.
-_LOADING = 0.03
+_LOADING = 0.01
 
 
 def model_basis(recording: Recording) -> np.ndarray:
