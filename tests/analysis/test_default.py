@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from tests.fixtures.toy import links_of
+from mne_nlgc import compute_nlgc_array
+from tests.fixtures.toy import GAIN, delayed, links_of
 
 LINK = {(5, 17)}
 
@@ -91,3 +92,26 @@ def test_link_slower_than_half_a_trial_gets_no_arrow(cap, slow):
 def test_too_poor_a_recording_names_the_remedy(cap, slow, options, remedy):
     with pytest.raises(ValueError, match=f"Too few samples.*{remedy}"):
         analyse_part(cap, slow.inst, **options)
+
+
+def test_table_gives_each_end_its_signal_and_position(slow_result):
+    (row,) = slow_result.to_data_frame().itertuples()
+    patches, model = slow_result.patches, slow_result.model
+    assert list(model.patches[[row.source_signal, row.target_signal]]) == [5, 17]
+    position = [row.source_x_mm, row.source_y_mm, row.source_z_mm]
+    assert_allclose(position, 1e3 * patches.positions[5], atol=2)
+    assert row.target_error_mm == pytest.approx(1e3 * patches.radii[17], rel=0.1)
+    assert 10 < row.target_error_mm < 40
+
+
+@pytest.mark.filterwarnings("ignore:The data contradict the published model")
+def test_every_method_has_the_same_columns():
+    data, patches = list(delayed({(0, 1): (0.8, 2)}).segments), np.arange(12) // 2
+    options = [{"background": "free"}, {"background": "modelled"}]
+    options.append({"method": "em", "penalty": 0.1, "n_eigenmodes": 1})
+    free, modelled, published = (
+        compute_nlgc_array(data, GAIN, 1.0, patches, order=2, **each).to_data_frame()
+        for each in options
+    )
+    assert list(free) == list(modelled) == list(published)
+    assert free["direction_score"][0] > 3 and published["direction_score"].isna().all()

@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 
 import mne_nlgc
+from tests.fixtures import toy
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -114,3 +115,16 @@ def test_a_picture_of_the_links_that_held(con):
     assert "0 of 1, and the coupling of 1 more" in ax.get_xlabel()
     with pytest.raises(ValueError, match="whole table"):
         con.plot_circle(confirmed=table[:0], show=False)
+
+
+def test_a_coupling_within_one_patch_is_confirmed():
+    def record(seed):
+        fields = toy.GAIN[:, [0, 1, 4, 6]]
+        return list(toy.delayed({(0, 1): (0.8, 5)}, fields=fields, seed=seed).segments)
+
+    con = mne_nlgc.compute_nlgc_array(
+        record(10), toy.GAIN, 1.0, np.arange(12) // 2, background="free"
+    )
+    (row,) = con.confirm(record(11)).itertuples()
+    assert (row.source_index, row.target_index, row.directed) == (0, 0, False)
+    assert row.confirmed
