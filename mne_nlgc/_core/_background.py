@@ -39,7 +39,7 @@ def fit_network(recording: Recording, options: Options, runner: Runner) -> Netwo
         free = runner.once(
             "Measuring the lagged coupling", _fit_free, recording, options
         )
-        if options.background == "free" or not free.described:
+        if not free.described:
             return free.fit
     return spectral.fit_spectral(
         recording,
@@ -53,7 +53,7 @@ def fit_network(recording: Recording, options: Options, runner: Runner) -> Netwo
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _FreeFit:
-    """A fit, and whether the modelled background would describe its data."""
+    """A fit, and whether "auto" found that a modelled background describes its data."""
 
     fit: NetworkFit
     described: bool
@@ -65,9 +65,10 @@ def _fit_free(recording: Recording, options: Options) -> _FreeFit:
     sources = lagged.find_sources(recording, head, imaginary)
     report = partial(lagged.report_links, sources, imaginary, head, recording.sfreq)
     fit = report(options.order, options.fdr, options.lag_alpha)
-    # At fixed orders and levels, so that no option of the user's decides.
+    # At fixed orders and levels, so that the user's choice of those does not decide.
     described = (
-        has_diffuse_background(imaginary.windows, head)
+        options.background == "auto"
+        and has_diffuse_background(imaginary.windows, head)
         and has_broad_peaks(imaginary.windows, spectral.OWN_LAGS)
         and has_short_delays(report("auto"), report(spectral.longest_order("auto")))
     )

@@ -28,15 +28,13 @@ def direction_score(blocks: np.ndarray, windows: Windows, order: int) -> float:
     when time is reversed. So the statistic is the net causality less that of the
     reversed data (Winkler et al., 2016). It is negative if signal 1 is the driver.
     """
-    whole = blocks.sum(axis=0)
-    net = net_causality(np.concatenate([whole[None], whole - blocks]), windows, order)
+    net = net_causality(_jackknife_sums(blocks), windows, order)
     return _z_score(net[0], net[1:])
 
 
 def slope_score(blocks: np.ndarray) -> float:
     """Return the z-score of the phase slope index; positive if signal 0 leads."""
-    whole = blocks.sum(axis=0)
-    spectra = np.concatenate([whole[None], whole - blocks])
+    spectra = _jackknife_sums(blocks)
     power = spectra[..., 0, 0].real * spectra[..., 1, 1].real
     coherency = spectra[..., 0, 1] / np.sqrt(power)
     slope = np.vecdot(coherency[:, :-1], coherency[:, 1:]).imag
@@ -98,6 +96,12 @@ def causality(covariance: np.ndarray, n_signals: int) -> np.ndarray:
     own = np.einsum("...aibi->...iab", own)
     gain = np.sum(coefs * np.linalg.solve(own, coefs), axis=-2)
     return np.log1p(gain / errors[..., None, :]) * (1 - np.eye(n))
+
+
+def _jackknife_sums(blocks: np.ndarray) -> np.ndarray:
+    """Return the sum of all blocks, and then the sums that leave out each one."""
+    whole = blocks.sum(axis=0)
+    return np.concatenate([whole[None], whole - blocks])
 
 
 def _z_score(value: float, left_out: np.ndarray) -> float:
